@@ -1,0 +1,92 @@
+"""The settings in `crs.toml`, with their defaults. docs/assumptions.md gives the reason for each."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+Positive = Annotated[int, Meta(ge=1)]
+Weight = Annotated[int, Meta(ge=0, le=100)]
+Range = tuple[float, float]
+
+
+class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class Limits(Section, frozen=True):
+    """Both apply after decompression."""
+
+    tape_megabytes: Positive = 1024
+    tape_blocks: Positive = 2_000_000
+
+
+class Monitor(Section, frozen=True):
+    quality_level: Annotated[int, Meta(ge=1, le=3)] = 2
+    trust_flagged_records: bool = False
+
+
+class Trend(Section, frozen=True):
+    enabled: bool = True
+    factor: Annotated[float, Meta(ge=1, le=1e9)] = 4.0
+    sigmas: Annotated[float, Meta(ge=0, le=1e9)] = 6.0
+
+
+class Volumes(Section, frozen=True):
+    seconds: Literal[900, 96] = 900
+    poor_weight: Weight = 1
+    good_weight: Weight = 2
+    excellent_weight: Weight = 3
+
+
+class AnalogLimits(Section, frozen=True):
+    vlet_plus_12_v: Range = (10.8, 13.2)
+    vlet_plus_6_v: Range = (5.4, 6.6)
+    vlet_minus_6_v: Range = (-7.0, -5.0)
+    vlet_minus_12_v: Range = (-13.2, -10.8)
+    vlet_thermistor_3_c: Range = (-30.0, 40.0)
+    vlet_thermistor_4_c: Range = (-30.0, 40.0)
+    het_temp_c: Range = (-30.0, 40.0)
+    vlet_temp_c: Range = (-30.0, 40.0)
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in msgspec.structs.asdict(self).items():
+            if not low <= high:
+                raise ValueError(f"`{name}` must be [lowest, highest]")
+
+
+class Isee3(Section, frozen=True):
+    position_signed: bool = True
+    wild_spin_fraction: Annotated[float, Meta(gt=0, le=1)] = 0.1
+    het_sector_s3_for_het1: Literal[0, 1] = 0
+    analog_limits: AnalogLimits = AnalogLimits()
+
+
+class Retries(Section, frozen=True):
+    count: Annotated[int, Meta(ge=0, le=10)] = 3
+    first_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
+
+
+class Settings(Section, frozen=True):
+    store: str | None = None
+    limits: Limits = Limits()
+    monitor: Monitor = Monitor()
+    trend: Trend = Trend()
+    volumes: Volumes = Volumes()
+    isee3: Isee3 = Isee3()
+    retries: Retries = Retries()
+
+    def values(self, keys: Iterable[str]) -> dict[str, Any]:
+        """The values of dotted keys, each a section or a setting in one."""
+        plain = msgspec.to_builtins(self)
+        split = {key: key.partition(".") for key in keys}
+        return {key: plain[top][name] if name else plain[top] for key, (top, _, name) in split.items()}
+
+    def only(self, keys: Iterable[str]) -> "Settings":
+        """A copy with every other setting at its default, so a stage cannot use what it did not declare."""
+        kept: dict[str, Any] = {}
+        for key, value in self.values(keys).items():
+            top, _, name = key.partition(".")
+            kept[top] = kept.get(top, {}) | {name: value} if name else value
+        return msgspec.convert(kept, Settings)
