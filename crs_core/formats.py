@@ -1,0 +1,37 @@
+"""Every format that crs reads, and the tables that each spacecraft has."""
+
+from collections.abc import Mapping, Sequence
+
+import pyarrow as pa
+
+from crs_core.errors import TapeError
+from crs_core.isee3 import formats as isee3
+from crs_core.settings import Limits
+from crs_core.stage import Format
+from crs_core.tapes.containers import readings
+from crs_core.tapes.image import TapeImage
+
+FORMATS = {each.name: each for each in (isee3.EDR, isee3.FRAMES)}
+
+TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {"isee3": isee3.INSTRUMENT.tables}
+
+
+def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:
+    """The first reading of the file in which a format finds its records, or else the likeliest one."""
+    images = []
+    for image in readings(data, limits):
+        if found := next((each for each in FORMATS.values() if each.recognise(image)), None):
+            return image, found
+        images.append(image)
+    return images[0], None
+
+
+def open_tape(data: bytes, limits: Limits) -> tuple[TapeImage, Format]:
+    image, found = identify(data, limits)
+    if found is None:
+        lengths = sorted(set(image.records["length"].tolist()))
+        sizes = " to ".join(f"{length:,}" for length in dict.fromkeys(lengths[:1] + lengths[-1:]))
+        what = "a file" if image.container == "flat" else f"a {image.container} image with blocks"
+        seen = f"it is {what} of {sizes} bytes" if lengths else f"this {image.container} image has no data"
+        raise TapeError(f"holds no records of a format that crs knows ({seen})")
+    return image, found

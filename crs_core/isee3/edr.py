@@ -1,0 +1,191 @@
+"""Find the file headers and the blocks on an EDR or LIB tape, and date the blocks."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import dates, tables
+from crs_core.arrays import Array, Columns, nearest_known, take
+from crs_core.errors import TapeError
+from crs_core.findings import Findings
+from crs_core.isee3.layout import (
+    BIT_RATE_OF_FLAG,
+    BLOCK,
+    BLOCKS_PER_RECORD,
+    EXPERIMENT,
+    FILE_HEADER,
+    FRAMES_PER_BLOCK,
+    NO_ORBIT,
+    RECORD_BYTES,
+    SIMULATED_TAG,
+)
+from crs_core.options import TapeOptions
+from crs_core.reduction.timeline import origins, place_of
+from crs_core.stage import Product
+from crs_core.tapes.image import TapeImage
+from crs_core.tapes.records import Framing, cut_unframed, fixed_records
+from crs_core.times import iso
+
+_EXPERIMENT_WORD = re.compile(re.escape(EXPERIMENT.to_bytes(2)))
+_EXPERIMENT_OFFSET = 47 * 4
+_HEADER_START = struct.Struct(">Iiii")
+_HEADER_TAIL = bytes(RECORD_BYTES - FILE_HEADER.itemsize)
+_BLOCK_START = struct.Struct(">HHQ")
+_DAYS_BEFORE_HEADER = 30  # a block may precede its header's start by this much and keep its year
+_SPAN_SLACK_MS = 3_600_000
+
+
+def _length_at(data: bytes, offset: int) -> int:
+    """Only the starts of a record's four blocks are looked at, so a record that is cut short is found."""
+    starts = range(offset, min(offset + 4 * BLOCK.itemsize, len(data) - _BLOCK_START.size), BLOCK.itemsize)
+    heads = [_BLOCK_START.unpack_from(data, start) for start in starts]
+    if heads and heads[0][0] == EXPERIMENT and any(1 <= day <= 366 for _, day, _ in heads):
+        return RECORD_BYTES * all(head[0] == EXPERIMENT or not any(head) for head in heads)
+    if not data.startswith(_HEADER_TAIL, offset + FILE_HEADER.itemsize):
+        return 0
+    experiment, *start = _HEADER_START.unpack_from(data, offset + _EXPERIMENT_OFFSET)
+    year, day, ms = np.array(start)
+    return RECORD_BYTES * bool(experiment == EXPERIMENT and dates.is_valid(dates.full_year(year), day, ms))
+
+
+def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
+    for match in _EXPERIMENT_WORD.finditer(data, start, stop):
+        yield match.start() - 2 - _EXPERIMENT_OFFSET
+        yield match.start()
+
+
+FRAMING = Framing(_length_at, _candidates, (RECORD_BYTES,))
+
+
+@dataclass(frozen=True)
+class Edr:
+    image: TapeImage
+    is_header: Array
+    """For each record of the image."""
+    headers: Array
+
+    @property
+    def header_of_record(self) -> Array:
+        """The header that each record follows. Records before the first header take that one."""
+        header: Array = np.cumsum(self.is_header)[nearest_known(self.is_header)] - 1
+        return header
+
+
+def open_edr(image: TapeImage) -> Edr:
+    image = fixed_records(cut_unframed(image, FRAMING), RECORD_BYTES)
+    heads = image.rows(FILE_HEADER.itemsize).view(FILE_HEADER)[:, 0]
+    is_header = (heads["experiment"] == EXPERIMENT) & _header_time(heads["start"])[1]
+    is_header[is_header] = ~image.rows(RECORD_BYTES, is_header)[:, FILE_HEADER.itemsize :].any(axis=1)
+    return Edr(image, is_header, heads[is_header])
+
+
+def verify(image: TapeImage, options: TapeOptions) -> Product:
+    edr = open_edr(image)
+    headers, findings = edr.headers, Findings()
+    facts = {"spacecraft": "isee3", "blocks": edr.image.blocks, "file_headers": len(headers)}
+    if not len(headers):
+        findings.warn("no file header is readable, so the tape does not say its year")
+        return Product(facts=facts, findings=findings)
+    start, (stop, stop_valid) = _header_time(headers["start"])[0], _header_time(headers["stop"])
+    records = np.bincount(edr.header_of_record[~edr.is_header], minlength=len(headers))
+    room = records * BLOCKS_PER_RECORD * FRAMES_PER_BLOCK
+    checks = {
+        "has no valid stop time": ~stop_valid,
+        "stops before it starts": stop_valid & (stop < start),
+        "gives an unknown bit rate": ~np.isin(headers["bit_rate"], BIT_RATE_OF_FLAG),
+        "promises more minor frames than the file holds": headers["minor_frames"] > room,
+    }
+    for index, record in enumerate(np.flatnonzero(edr.is_header).tolist()):
+        for complaint in (text for text, failed in checks.items() if failed[index]):
+            findings.warn(f"{edr.image.place(record)}: the file header {complaint}")
+    if not edr.is_header[0]:
+        findings.warn("the tape does not begin with a file header; its first records take the next one's year")
+    facts |= {"satellite": int(headers["satellite"][0]), "start": iso(start.min())}
+    facts |= {"simulated": True} if SIMULATED_TAG in headers["tag"].tobytes() else {}
+    facts |= {"stop": iso(stop[stop_valid].max())} if stop_valid.any() else {}
+    plain = {name: headers[name] for name in FILE_HEADER.names or () if FILE_HEADER[name].kind == "u"}
+    times = {"start": start, "stop": np.where(stop_valid, stop, start)}
+    return Product({"headers": tables.pack(plain | times)}, facts, findings)
+
+
+def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns, Findings]:
+    """The blocks in tape order, what is known about each beyond its bytes, and all that was lost."""
+    edr = open_edr(image)
+    record = np.repeat(np.flatnonzero(~edr.is_header), BLOCKS_PER_RECORD)
+    raw = edr.image.rows(BLOCKS_PER_RECORD * BLOCK.itemsize, ~edr.is_header).view(BLOCK).ravel()
+    context = origins(edr.image, record, np.arange(len(raw)) % BLOCKS_PER_RECORD * BLOCK.itemsize)
+    context |= _dating(edr, record, raw, options)
+    faults = {
+        "is not data of experiment 33": raw["experiment"] != EXPERIMENT,
+        "has an impossible day or time of day": ~context.pop("dated"),
+        "has an unknown bit-rate flag": raw["bit_rate_flag"] >= len(BIT_RATE_OF_FLAG),
+    }
+    bad = np.flatnonzero(np.any(list(faults.values()), axis=0))
+    padding = ~raw[bad].view(np.uint8).reshape(-1, BLOCK.itemsize).any(axis=1)
+    findings = Findings()
+    findings.absorb(edr.image.findings)
+    for row in bad[~padding].tolist():
+        fault = next(text for text, failed in faults.items() if failed[row])
+        findings.lose(f"{place_of(context, row)}: a block {fault}", BLOCK.itemsize)
+    if len(bad) == len(raw):
+        raise TapeError("holds no readable ISEE-3 data block" + "".join(f": {w}" for w in findings.warnings[:1]))
+    good = np.delete(np.arange(len(raw)), bad)
+    trailing_only = not len(bad) or bad[0] == len(good)
+    return raw[: len(good)] if trailing_only else raw[good], take(context, good), findings
+
+
+def list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Findings]:
+    edr = open_edr(image)
+    first = edr.image.rows(BLOCK.itemsize).view(BLOCK)[:, 0]
+    time, dated = np.zeros(len(first), np.int64), np.zeros(len(first), bool)
+    if len(edr.headers) or options.start_time is not None:
+        dating = _dating(edr, np.arange(len(first)), first, options)
+        time, dated = dating["time"], dating["dated"]
+    time[edr.is_header] = _header_time(edr.headers["start"])[0]
+    data = ~edr.is_header & (first["experiment"] == EXPERIMENT)
+    bit_rate = np.take(BIT_RATE_OF_FLAG, first["bit_rate_flag"], mode="clip")
+    bit_rate[edr.is_header] = edr.headers["bit_rate"]
+    listing = pa.table(
+        {
+            **origins(edr.image, np.arange(len(first))),
+            "kind": np.select([edr.is_header, data], ["file header", "data"], "unreadable"),
+            "time": tables.nullable(time, edr.is_header | (data & dated)).cast(tables.TIME),
+            "clock": tables.nullable(first["clock"], data),
+            "bit_rate": tables.nullable(bit_rate, edr.is_header | data),
+        }
+    )
+    return listing, edr.image.findings
+
+
+def _header_time(date: Array) -> tuple[Array, Array]:
+    year = dates.full_year(date["year"])
+    valid = dates.is_valid(year, date["day"], date["ms"])
+    return dates.from_day_of_year(np.where(valid, year, 1970), date["day"] * valid, date["ms"] * valid), valid
+
+
+def _dating(edr: Edr, record: Array, raw: Array, options: TapeOptions) -> Columns:
+    """A block has no year. It takes its header's, and rolls over with the day."""
+    if len(edr.headers):
+        header = edr.header_of_record[record]
+        start = _header_time(edr.headers["start"])[0][header]
+        stop, stop_valid = (each[header] for each in _header_time(edr.headers["stop"]))
+        has_orbit = (edr.headers["orbit_flag"] != NO_ORBIT)[header]
+    elif options.start_time is not None:
+        start = stop = np.full(len(raw), options.start_time)
+        stop_valid, has_orbit = np.zeros(len(raw), bool), np.ones(len(raw), bool)
+    else:
+        raise TapeError("has no readable file header, so its year is unknown; give its date with --start-time")
+    header_year, header_day, _ = dates.to_day_of_year(start)
+    day, ms = raw["day"].astype(np.int64), raw["ms"].astype(np.int64)
+    year = header_year - (day - header_day + _DAYS_BEFORE_HEADER) // 366
+    time = dates.from_day_of_year(year, day, ms)
+    return {
+        "time": time,
+        "dated": dates.is_valid(year, day, ms),
+        "in_file_span": (time >= start - _SPAN_SLACK_MS) & (~stop_valid | (time <= stop + _SPAN_SLACK_MS)),
+        "has_orbit": has_orbit,
+    }

@@ -1,0 +1,133 @@
+"""The monitor, analyze and write WORK stages. A spacecraft takes part by describing its Instrument."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.arrays import Columns
+from crs_core.reduction import chapters as chaptering
+from crs_core.reduction import readouts, timeline, verses
+from crs_core.reduction.chapters import Chapters
+from crs_core.reduction.readouts import Readouts
+from crs_core.reduction.verses import EventSlots, Verse
+from crs_core.settings import Settings
+from crs_core.stage import Facts, Inputs, Product, Stage
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """A tape's blocks in time order, with all that the monitor and the analyzer found."""
+
+    blocks: Columns
+    marks: Columns
+    chapters: Chapters
+
+
+@dataclass(frozen=True)
+class Instrument:
+    tables: Mapping[str, Sequence[pa.Field]]
+    rate_names: tuple[str, ...]
+    rate_of_type: Mapping[int, str]
+    analyzers: Mapping[str, slice]
+    """The event slots of a block that each PHA history covers."""
+    fixed_verses: tuple[int, ...]
+    """The data types that every chapter has."""
+    clock_cycle: int
+    block_bytes: int
+    mark_blocks: Callable[[Columns, Columns, Settings], tuple[Columns, Facts]]
+    """Adds slot, readout_quality, left_out, calibration_readouts and the chapter flags to the marks."""
+    readouts: Callable[[Columns, Columns], list[Readouts]]
+    chapter_fields: Callable[[Columns, Columns, Chapters], Verse]
+    event_slots: Callable[[Columns, Columns], EventSlots]
+    own_verses: Callable[[Reduced, Settings], dict[str, Verse]]
+    """By table, the columns that the shared code does not fill."""
+
+
+def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tuple[str, ...]) -> dict[str, Stage]:
+    return {
+        "monitor": Stage(partial(monitor, instrument), 1, ("monitor", "trend", *monitor_uses)),
+        "analyze": Stage(partial(analyze, instrument), 1, ("volumes",)),
+        "work": Stage(partial(write_work, instrument), 1, ("monitor.quality_level", "volumes.seconds", *work_uses)),
+    }
+
+
+def monitor(instrument: Instrument, inputs: Inputs) -> Product:
+    extracted, settings = inputs.product("extract").columns("blocks"), inputs.settings
+    order = timeline.order_blocks(extracted, instrument.clock_cycle, instrument.block_bytes, settings.monitor)
+    blocks = timeline.in_order(extracted, order.marks["row"])
+    marks, own_facts = instrument.mark_blocks(blocks, order.marks, settings)
+    marks = readouts.judge(marks, blocks["counts"], settings)
+    for warning in own_facts.pop("warnings", ()):
+        order.findings.warn(warning)
+    facts = order.facts | readouts.quality_facts(marks, instrument.rate_names) | own_facts
+    return Product({"marks": tables.pack(marks)}, facts, order.findings)
+
+
+def analyze(instrument: Instrument, inputs: Inputs) -> Product:
+    blocks, marks = _monitored(inputs)
+    chapters = chaptering.divide(marks, inputs.settings.volumes)
+    readout_chapter = chaptering.chapter_of_readouts(marks, chapters)
+    shared = chaptering.introductions(marks, chapters, inputs.settings.volumes)
+    introductions = shared | instrument.chapter_fields(blocks, marks, chapters)
+    fields = [each for each in instrument.tables["chapters"] if each.name in introductions]
+    assigned = {
+        "chapter_index": chapters.index,
+        "volume": chapters.block_volume,
+        "readout_chapter": readout_chapter,
+    }
+    products = {
+        "blocks": tables.pack(assigned),
+        "chapters": tables.build(fields, introductions),
+        "sums": tables.pack(readouts.summarise(instrument.readouts(blocks, marks), readout_chapter, len(chapters))),
+    }
+    facts = chaptering.span_facts(shared, inputs.settings.volumes.seconds)
+    orphans = int(((readout_chapter < 0) & marks["acceptable"].any(axis=1)).sum())
+    return Product(products, facts | ({"blocks_left_out_as_calibration_opens_a_volume": orphans} if orphans else {}))
+
+
+def write_work(instrument: Instrument, inputs: Inputs) -> Product:
+    blocks, marks = _monitored(inputs)
+    analyzed, settings = inputs.product("analyze"), inputs.settings
+    header, assigned = inputs.product("verify").facts, analyzed.columns("blocks")
+    marks["readout_chapter"] = assigned["readout_chapter"]
+    chapters = Chapters(assigned["chapter_index"], assigned["volume"])
+    introductions = analyzed.tables["chapters"]
+    totals = tables.unpack(introductions.select([*verses.TOTALLED, "calibration"]))
+    slots = instrument.event_slots(blocks, marks)
+    own = instrument.own_verses(Reduced(blocks, marks, chapters), settings)
+    work = {
+        "volumes": verses.volumes(
+            totals,
+            settings.volumes.seconds,
+            quality_level=settings.monitor.quality_level,
+            satellite=header.get("satellite"),
+            **own.pop("volumes"),
+        ),
+        "chapters": tables.columns_of(introductions)
+        | {
+            "tape": verses.constant(inputs.name, len(chapters)),
+            "simulated": np.full(len(chapters), bool(header.get("simulated"))),
+            "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses),
+        },
+        "blocks": verses.blocks(blocks, marks, chapters),
+        "rates": verses.rates(analyzed.columns("sums"), chapters, totals["calibration"], instrument.rate_names),
+        "pha_history": verses.pha_history(
+            {name: slots.data_type[:, columns] for name, columns in instrument.analyzers.items()},
+            marks,
+            chapters,
+        ),
+        "events": verses.events(slots, marks, chapters, instrument.rate_of_type),
+    }
+    built = {
+        name: tables.build(fields, work.get(name, {}) | own.get(name, {})) for name, fields in instrument.tables.items()
+    }
+    return Product(built, {"rows": {name: len(table) for name, table in built.items()}})
+
+
+def _monitored(inputs: Inputs) -> tuple[Columns, Columns]:
+    marks = inputs.product("monitor").columns("marks")
+    return timeline.in_order(inputs.product("extract").columns("blocks"), marks["row"]), marks

@@ -1,0 +1,99 @@
+"""Rate readouts: which of them count, and their sums by chapter and slot."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.arrays import Array, Columns, all_in_row, count_by
+from crs_core.reduction.timeline import QUALITY_NAMES
+from crs_core.reduction.trend import check_trend, is_spike
+from crs_core.settings import Settings
+from crs_core.stage import Facts
+
+# Why a block's readouts are left out of the sums. The first reason that applies is the one recorded.
+KEPT, SLOW_BIT_RATE, BAD_STATUS, AFTER_GAP, AFTER_BIT_RATE_CHANGE, STATUS_CHANGE = range(6)
+LEFT_OUT_NAMES = {
+    SLOW_BIT_RATE: "slow bit rate",
+    BAD_STATUS: "bad status",
+    AFTER_GAP: "after a gap",
+    AFTER_BIT_RATE_CHANGE: "after a bit-rate change",
+    STATUS_CHANGE: "status change",
+}
+_SLOTS = 256
+
+
+@dataclass(frozen=True)
+class Readouts:
+    """Arrays with a row for each block and a column for each readout in it."""
+
+    slot: Array
+    counts: Array
+    seconds: Array
+    acceptable: Array
+    """Of acceptable quality and known state, so summed into raw_counts."""
+    passed: Array
+    """Acceptable and no spike, so summed into counts."""
+
+
+def judge(marks: Columns, counts: Array, settings: Settings) -> Columns:
+    """Add each readout's verdicts to marks that give its `slot` (0 if unknown) and `readout_quality`."""
+    slot = marks["slot"]
+    acceptable = (slot > 0) & (marks["readout_quality"] >= settings.monitor.quality_level)
+    acceptable &= (marks["left_out"] == KEPT)[:, None]
+    # Calibration pulses follow no trend of the particles', so they form series of their own.
+    series = (slot + (marks["calibration_readouts"] * np.uint16(_SLOTS))[:, None]) * acceptable
+    trend = check_trend(counts, series, marks["stretch"], settings.trend)
+    return marks | {"acceptable": acceptable, "trend": trend}
+
+
+def quality_facts(marks: Columns, rate_names: tuple[str, ...]) -> Facts:
+    spikes = np.bincount(marks["slot"][is_spike(marks["trend"])], minlength=_SLOTS)
+    summable = marks["left_out"] == KEPT
+    accepted = np.count_nonzero(marks["acceptable"])
+    identified = np.count_nonzero(marks["slot"][summable])
+    return {
+        "frames": count_by(marks["frame_quality"], QUALITY_NAMES),
+        "blocks_left_out": {name: n for name, n in count_by(marks["left_out"], LEFT_OUT_NAMES).items() if n},
+        "status_changes": int(marks["status_change"].sum()),
+        "mode_changes": int(marks["mode_change"].sum()),
+        "calibration_blocks": int(marks["calibration"].sum()),
+        "readouts": {"acceptable": int(accepted), "of low quality": int(identified - accepted)},
+        "trend_failures": int(spikes.sum()),
+        "trend_failures_by_rate": {rate_names[slot - 1]: int(spikes[slot]) for slot in np.flatnonzero(spikes)},
+    }
+
+
+def of_blocks(marks: Columns, counts: Array, seconds: Array) -> Readouts:
+    acceptable = marks["acceptable"]
+    return Readouts(marks["slot"], counts, seconds, acceptable, acceptable & ~is_spike(marks["trend"]))
+
+
+def derive(parts: Readouts, columns: list[int], slot: Array, counts: Array, seconds: Array) -> Readouts:
+    """A readout made of others, which counts only where all its parts do."""
+    acceptable, passed = (all_in_row(each[:, columns]) for each in (parts.acceptable, parts.passed))
+    return Readouts(*(each[:, None] for each in (slot, counts, seconds, acceptable, passed)))
+
+
+def summarise(groups: list[Readouts], chapter: Array, chapters: int) -> Columns:
+    """A row for each chapter and slot that was read. `chapter` is each block's index, or -1 for none."""
+    size = chapters * _SLOTS
+    sums = np.zeros((4, size))
+    for group in groups:
+        # Slot 0 of chapter 0 takes all that does not count.
+        key = ((chapter * _SLOTS)[:, None] + group.slot) * (group.acceptable & (chapter >= 0)[:, None])
+        spikes = np.nonzero(group.acceptable & ~group.passed)
+        for index, values in enumerate([group.counts, np.broadcast_to(group.seconds, key.shape)]):
+            raw = np.bincount(key.ravel(), values.ravel(), size)
+            sums[index] += raw
+            sums[index + 2] += raw - np.bincount(key[spikes], values[spikes], size)
+    sums[:, 0] = 0
+    read = np.flatnonzero(sums[1])
+    raw_counts, raw_seconds, counts, seconds = sums[:, read]
+    return {
+        "chapter_index": read // _SLOTS,
+        "slot": read % _SLOTS,
+        "counts": counts.astype(np.int64),
+        "seconds": seconds,
+        "raw_counts": raw_counts.astype(np.int64),
+        "raw_seconds": raw_seconds,
+    }

@@ -1,0 +1,147 @@
+"""Put a tape's blocks in time order: wild times go, repeats count once, and gaps are marked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.arrays import Array, Columns, changes, following, previous, run_starts, take
+from crs_core.findings import Findings
+from crs_core.settings import Monitor
+from crs_core.stage import Facts
+from crs_core.tapes.image import TapeImage, place
+from crs_core.times import iso
+
+FILL, POOR, GOOD, EXCELLENT = range(4)
+QUALITY_NAMES = {FILL: "fill", POOR: "poor", GOOD: "good", EXCELLENT: "excellent"}
+
+_LONGEST_WILD_RUN = 4  # the blocks of one ISEE-3 record
+_CLOCK_SLACK_MS = 10_000  # quick-look times may be 5 s off, either way
+_CLOCK_DRIFT = 0.002
+_MOST_GAPS_LISTED = 100
+
+
+def origins(image: TapeImage, record: Array, within: Array | int = 0) -> Columns:
+    """Where on the tape each block stands, for warnings and provenance."""
+    records = image.records[record]
+    return {
+        "file": records["file"].copy(),
+        "record": records["number"].copy(),
+        "byte": records["position"] + within,
+        "flagged": records["flagged"].copy(),
+    }
+
+
+def place_of(blocks: Columns, row: int) -> str:
+    return place(blocks["file"][row], blocks["record"][row], blocks["byte"][row])
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`marks` has a row for each block that is kept, in time order. Its `row` points into the extract."""
+
+    marks: Columns
+    facts: Facts
+    findings: Findings
+
+
+def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: Monitor) -> Timeline:
+    """Needs each block's time, length_ms, clock, tick_ms, frame_quality, in_file_span and origin."""
+    findings = Findings()
+    quality = blocks["frame_quality"]
+    if blocks["flagged"].any() and not settings.trust_flagged_records:
+        quality = np.where(blocks["flagged"][:, None], np.minimum(quality, POOR), quality)
+    _warn_of_flagged(blocks, settings, findings)
+    wild = _wild_times(blocks, clock_cycle)
+    for row in np.flatnonzero(wild).tolist():
+        findings.lose(f"{place_of(blocks, row)} has a wild time, {iso(blocks['time'][row])}", block_bytes)
+    sane = np.flatnonzero(~wild)
+    backwards = sane[1:][np.diff(blocks["time"][sane]) < 0]
+    for row in backwards.tolist():
+        findings.warn(f"{place_of(blocks, row)}: time runs back to {iso(blocks['time'][row])}; put in order")
+
+    rows = _best_of_repeats(blocks, quality, sane)
+    time, length = blocks["time"][rows], blocks["length_ms"][rows]
+    gap = time - previous(time + length + length // 2, time[:1]) > 0
+    mode_change = changes(length)
+    marks = {
+        "row": rows,
+        "time": time,
+        "stop": np.minimum(time + length, following(time, np.iinfo(np.int64).max)),
+        "frame_quality": quality[rows],
+        "gap": gap,
+        "mode_change": mode_change,
+        "stretch": np.cumsum(gap | mode_change, dtype=np.int32),
+    }
+    facts = {
+        "blocks": len(rows),
+        "repeated_blocks": len(sane) - len(rows),
+        "wild_times": int(wild.sum()),
+        "time_reversals": len(backwards),
+        "gaps": int(gap.sum()),
+        "gap_times": [
+            f"{iso(marks['stop'][row - 1])} to {iso(time[row])}" for row in np.flatnonzero(gap)[:_MOST_GAPS_LISTED]
+        ],
+    }
+    return Timeline(marks, facts, findings)
+
+
+def in_order(blocks: Columns, rows: Array) -> Columns:
+    # Most tapes need no sorting, and then no copy.
+    whole = len(rows) == len(blocks["time"]) and bool((np.diff(rows) > 0).all())
+    return blocks if whole else take(blocks, rows)
+
+
+def _warn_of_flagged(blocks: Columns, settings: Monitor, findings: Findings) -> None:
+    outcome = "trusted, as the settings ask" if settings.trust_flagged_records else "its frames count as poor"
+    new_record = changes(blocks["record"]) | changes(blocks["file"]) | ~previous(blocks["flagged"], False)
+    for row in np.flatnonzero(blocks["flagged"] & new_record).tolist():
+        findings.warn(f"{place_of(blocks, row)} was read with an error; {outcome}")
+
+
+def _best_of_repeats(blocks: Columns, quality: Array, rows: Array) -> Array:
+    rows = rows[np.argsort(blocks["time"][rows], kind="stable")]
+    time, length = blocks["time"][rows], blocks["length_ms"][rows]
+    repeat = np.diff(time) < np.minimum(length[1:], length[:-1]) // 2
+    if not repeat.any():
+        return rows
+    moment = np.concatenate([[0], np.cumsum(~repeat)])
+    ranked = np.lexsort((rows, -quality[rows].sum(axis=1, dtype=np.int64), moment))
+    best: Array = rows[ranked[run_starts(moment[ranked])]]
+    return best
+
+
+def _wild_times(blocks: Columns, clock_cycle: int) -> Array:
+    """Blocks whose time the spacecraft clock, their neighbours or the file header speak against.
+
+    The tape falls into runs of blocks that agree with one another. A real gap does not end a run,
+    because the clock counts on through it.
+    """
+    time, length, tick = blocks["time"], blocks["length_ms"], blocks["tick_ms"]
+
+    def compare(earlier: Array, later: Array) -> tuple[Array, Array]:
+        """Whether the two agree, and whether the clock puts them side by side."""
+        elapsed = time[later] - time[earlier]
+        ticks = blocks["clock"][later].astype(np.int64) - blocks["clock"][earlier]
+        counted = ((ticks + clock_cycle // 2) % clock_cycle - clock_cycle // 2) * tick[earlier]
+        follows = np.abs(elapsed - length[earlier]) <= length[earlier] // 2
+        on_time = np.abs(elapsed - counted) <= _CLOCK_SLACK_MS + _CLOCK_DRIFT * np.abs(counted)
+        return follows | on_time, counted == length[earlier]
+
+    every = np.arange(len(time))
+    agrees, adjacent = compare(every[:-1], every[1:])
+    if agrees.all():
+        return np.zeros(len(time), bool)
+    first = np.concatenate([[0], np.flatnonzero(~agrees) + 1])
+    size = np.diff(first, append=len(time))
+    last = first + size - 1
+    longer_before, longer_after = previous(size, 0) > size, following(size, 0) > size
+    bridged = np.zeros(len(first), bool)
+    bridged[1:-1] = compare(last[:-2], first[2:])[0]
+    bridged &= longer_before | longer_after
+    belied = np.zeros(len(first), bool)
+    belied[1:] = adjacent[last[:-1]] & longer_before[1:]
+    belied[:-1] |= adjacent[last[:-1]] & longer_after[:-1]
+    inside = np.logical_or.reduceat(blocks["in_file_span"], first)
+    outside = ~inside & inside.any()
+    short = size <= _LONGEST_WILD_RUN
+    return np.repeat((short & (bridged | belied | outside)) | (bridged & outside), size)

@@ -1,0 +1,46 @@
+"""The trend check: a readout that disagrees with both its neighbours is a spike."""
+
+import numpy as np
+
+from crs_core.arrays import Array
+from crs_core.settings import Trend
+
+# The low four bits of a classic ISEE-3 rate word.
+FAILED_NEXT, FAILED_PREVIOUS, COMPARED_NEXT, COMPARED_PREVIOUS = 8, 4, 2, 1
+_SPIKE = FAILED_NEXT | FAILED_PREVIOUS
+
+
+def check_trend(counts: Array, series: Array, stretch: Array, settings: Trend) -> Array:
+    """Compare each readout with its neighbours in its series, and return the bits above.
+
+    `counts` and `series` have a row for each block. Series 0 holds the readouts that take no part.
+    """
+    result = np.zeros(counts.size, np.uint8)
+    if not settings.enabled:
+        return result.reshape(counts.shape)
+    order = np.argsort(series.ravel(), kind="stable")[series.size - np.count_nonzero(series) :]
+    member, value = series.ravel()[order], counts.ravel()[order]
+    compared = member[1:] == member[:-1]
+    if stretch[0] != stretch[-1]:
+        part = stretch[order // counts.shape[1]]
+        compared &= part[1:] == part[:-1]
+    failed = compared & disagree(value[:-1], value[1:], settings)
+    bits = np.zeros(len(order), np.uint8)
+    bits[:-1] = compared * np.uint8(COMPARED_NEXT) | failed * np.uint8(FAILED_NEXT)
+    bits[1:] |= compared * np.uint8(COMPARED_PREVIOUS) | failed * np.uint8(FAILED_PREVIOUS)
+    result[order] = bits
+    return result.reshape(counts.shape)
+
+
+def disagree(a: Array, b: Array, settings: Trend) -> Array:
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    verdict: Array = high > settings.factor * low
+    suspects = np.flatnonzero(verdict)
+    low, high = low[suspects].astype(np.float64), high[suspects].astype(np.float64)
+    verdict[suspects] = high - low > settings.sigmas * np.sqrt(low + high + 1)
+    return verdict
+
+
+def is_spike(trend: Array) -> Array:
+    spike: Array = trend & _SPIKE == _SPIKE
+    return spike
