@@ -1,0 +1,54 @@
+"""What to simulate. This module is light, so that the command's help can list the faults."""
+
+from dataclasses import dataclass
+
+from crs_core.errors import UsageError
+from crs_core.times import MS_PER_DAY, to_ms
+
+# Each fault has a place of its own, as a fraction of the tape, so that any choice of them can be combined.
+FAULTS = {
+    "poor-frames": 0.08,
+    "spike": 0.14,
+    "gap": 0.20,
+    "repeat": 0.28,
+    "backwards": 0.34,
+    "status-change": 0.42,
+    "calibration": 0.50,
+    "power-off": 0.66,
+    "wild-time": 0.78,
+    "flagged-record": 0.84,
+    "wrong-length": 0.90,
+    "cut-short": 0.99,
+}
+_SHORTEST_MS = 600_000
+_SHORTEST_WITH_FAULTS_MS = 3_600_000
+_LONGEST_MS = 100 * MS_PER_DAY
+
+
+@dataclass(frozen=True)
+class Scenario:
+    start: int = to_ms("1978-09-22")
+    duration_ms: int = MS_PER_DAY
+    seed: int = 1
+    solar_event: int | None = None
+    """When a solar particle event begins."""
+    faults: frozenset[str] = frozenset()
+    bit_rate: int = 2048
+    event_fill: float | None = None
+    """Fill this share of the event slots whatever the sky, for benchmarks."""
+
+    def __post_init__(self) -> None:
+        shortest = _SHORTEST_WITH_FAULTS_MS if self.faults else _SHORTEST_MS
+        if not shortest <= self.duration_ms <= _LONGEST_MS:
+            raise UsageError("a simulated tape lasts from 10 minutes (an hour with faults) to 100 days")
+        if not to_ms("1977-01-01") <= self.start < to_ms("2056-01-01"):
+            raise UsageError("a simulated tape starts from 1977 to 2055")
+        if unknown := self.faults - FAULTS.keys():
+            raise UsageError(f"{min(unknown)!r} is no fault; choose from {', '.join(FAULTS)}")
+        if self.seed < 0:
+            raise UsageError("the seed cannot be negative")
+
+    def fault_rows(self, fault: str, rows: int, length: int = 1) -> slice:
+        """The blocks or records that the fault strikes: none if it was not chosen."""
+        first = int(FAULTS[fault] * rows)
+        return slice(first, min(first + length, rows) if fault in self.faults else first)
