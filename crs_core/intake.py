@@ -1,0 +1,84 @@
+"""What is asked for a tape, and how it turned out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+
+from crs_core import locations
+from crs_core.errors import StoreError, UsageError
+from crs_core.isee3.layout import BIT_RATE_OF_FLAG
+from crs_core.options import TapeOptions
+from crs_core.pipeline import Job
+from crs_core.report import Report
+from crs_core.settings import Settings
+from crs_core.store import catalog
+from crs_core.store.files import Files
+from crs_core.text import printable
+from crs_core.times import to_ms
+
+
+class Request(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The parameters of a tape's flow run."""
+
+    tape: str
+    store: str
+    name: str
+    config: str | None = None
+    start_time: str | None = None
+    bit_rate: int | None = None
+    sha256: str | None = None
+    force: bool = False
+
+    def parameters(self) -> dict[str, Any]:
+        parameters: dict[str, Any] = msgspec.to_builtins(self)
+        return parameters
+
+
+class Outcome(msgspec.Struct):
+    name: str
+    flow_run_id: str | None = None
+    report: Report | None = None
+    error: str | None = None
+    error_can_pass: bool = False
+    tasks_run: int = 0
+
+    def line(self) -> str:
+        return printable(f"{self.name}: {self.report.summary() if self.report else self.error}")
+
+    def warnings(self) -> list[str]:
+        lines = self.report.findings.lines() if self.report else []
+        return [printable(f"{self.name}: {line}") for line in lines]
+
+
+def tape_options(start_time: str | None = None, bit_rate: int | None = None) -> TapeOptions:
+    if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
+        raise UsageError(f"{bit_rate} is no ISEE-3 bit rate; choose from {sorted(set(BIT_RATE_OF_FLAG))}")
+    start = to_ms(start_time) if start_time else None
+    if start is not None and not to_ms("1957-01-01") <= start < to_ms("2100-01-01"):
+        raise UsageError(f"{start_time} is not a time at which a spacecraft can have flown")
+    return TapeOptions(start, bit_rate)
+
+
+def enqueue(files: Files, requests: Sequence[Request]) -> None:
+    """Note a batch before it starts, so that `crs rerun --failed` knows all of it after a crash."""
+    for request in (each for each in requests if not each.sha256):
+        catalog.save(files, catalog.new_record(request.tape, tape_options(request.start_time, request.bit_rate)))
+
+
+def new_job(
+    source: str,
+    store: str,
+    settings: Settings,
+    options: TapeOptions,
+    sha256: str | None = None,
+    flow_run_id: str | None = None,
+    force: bool = False,
+) -> Job:
+    tape = catalog.new_record(locations.absolute(source), options)
+    if sha256:
+        if (known := catalog.load(Files(store).require(), sha256)) is None:
+            raise StoreError(f"no tape with the hash {sha256} is in {store}")
+        tape = msgspec.structs.replace(known, options=options.over(known.options), process=tape.process)
+    tape.flow_run_id = flow_run_id
+    return Job(locations.absolute(store), settings, tape, force)

@@ -1,0 +1,78 @@
+"""Short, readable views of the encyclopedia."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.errors import UsageError
+from crs_core.formats import TABLES
+from crs_core.isee3 import commands
+from crs_core.reduction.chapters import SUBJECT_BITS
+from crs_core.store.reader import Store, check_choice
+
+Row = dict[str, Any]
+_VOLUME_COLUMNS = ["volume", "start", "chapters", "seconds", "frames", "dqsum"]
+_CHAPTER_COLUMNS = ["volume", "chapter", "start", "stop", "blocks", "blocks_left_out", "dqsum"]
+_HOUSEKEEPING = ["bit_rate", "het_temp_c", "vlet_temp_c", "spin_period_s", "data_mode"]
+
+
+def of_store(store: Store, spacecraft: str, view: str | None, start: int | None, stop: int | None) -> pa.Table:
+    views = [*TABLES[spacecraft], *(["status"] if spacecraft in _STATUS else [])]
+    view = view or views[0]
+    check_choice(f"view of {spacecraft}", view, views)
+    if view == "status":
+        return _status_changes(store.table(spacecraft, "chapters", start, stop), _STATUS[spacecraft])
+    table = store.table(spacecraft, view, start, stop, _VOLUME_COLUMNS if view == "volumes" else None)
+    if view != "chapters":
+        return table
+    codes = table["subject_code"].to_pylist()
+    flags = [", ".join(name.replace("_", " ") for name, bit in SUBJECT_BITS.items() if code & bit) for code in codes]
+    shown = [*_CHAPTER_COLUMNS, *(name for name in _HOUSEKEEPING if name in table.column_names), "tape"]
+    return table.select(shown).append_column("flags", pa.array(flags, pa.string()))
+
+
+def in_period(records: pa.Table, start: int | None, stop: int | None) -> pa.Table:
+    if start is None and stop is None:
+        return records
+    if "time" not in records.column_names:
+        raise UsageError("these records carry no time, so --start and --stop cannot choose among them")
+    time = tables.to_numpy(records["time"])
+    return records.filter((time >= (-np.inf if start is None else start)) & (time < (np.inf if stop is None else stop)))
+
+
+def _isee3_status(chapter: Row) -> Iterator[tuple[str, str, bool]]:
+    """Each item of the status that the chapter knows, its value, and whether to show it at the start."""
+    for name in ("het", "vlet"):
+        if (volts := chapter[f"{name}_power_v"]) is not None:
+            yield f"{name.upper()} power", "on" if volts > 2.5 else "off", True
+    if chapter["bit_rate"] is not None:
+        yield "bit rate", str(chapter["bit_rate"]), True
+    for number, telescope in ((1, "I"), (2, "II")):
+        if (enabled := chapter[f"vlet{number}_enabled"]) is not None:
+            yield f"VLET-{telescope} analysis", "enabled" if enabled else "disabled", not enabled
+    for number, meaning in sorted(commands.MEANINGS.items()) if chapter["het_commands"] is not None else ():
+        is_set = bool(commands.is_set(chapter["het_commands"], number))
+        yield f"CD{number} {meaning}", "set" if is_set else "clear", is_set
+    yield "calibration", "on" if chapter["calibration"] else "off", chapter["calibration"]
+
+
+_STATUS: dict[str, Callable[[Row], Iterator[tuple[str, str, bool]]]] = {"isee3": _isee3_status}
+
+
+def _status_changes(chapters: pa.Table, status_of: Callable[[Row], Iterator[tuple[str, str, bool]]]) -> pa.Table:
+    known: dict[str, str] = {}
+    rows: list[int] = []
+    changes: list[tuple[str, str | None, str]] = []
+    for index, chapter in enumerate(row for batch in chapters.to_batches(1000) for row in batch.to_pylist()):
+        for item, value, notable in status_of(chapter):
+            if known.get(item) != value and (notable or item in known):
+                rows.append(index)
+                changes.append((item, known.get(item), value))
+            known[item] = value
+    table = chapters.select(["start", "volume", "chapter"]).take(pa.array(rows, pa.int64()))
+    for column, name in enumerate(("item", "was", "now")):
+        table = table.append_column(name, pa.array([change[column] for change in changes], pa.string()))
+    return table

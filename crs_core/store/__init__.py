@@ -1,0 +1,1 @@
+"""The store: tapes, stage outputs, the encyclopedia's snapshots and the catalog."""

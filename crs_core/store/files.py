@@ -1,0 +1,181 @@
+"""The store's files, on disk or on S3. Every write is all or nothing."""
+
+import os
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple, TypeVar
+
+import msgspec
+
+from crs_core import locations
+from crs_core.errors import StoreError
+from crs_core.version import __version__
+
+FORMAT_VERSION = 1
+SCRATCH = "tmp"
+_MARKER = "store.json"
+_PARALLEL_READS = 16
+
+T = TypeVar("T")
+
+
+class _Marker(msgspec.Struct):
+    format_version: int
+
+
+class Entry(NamedTuple):
+    size: int
+    modified: float
+
+
+class Files:
+    """Paths are relative to the store's root."""
+
+    def __init__(self, url: str | os.PathLike[str]) -> None:
+        self.url = locations.absolute(url)
+        self.remote = locations.is_s3(self.url)
+        with self._faults():
+            self._filesystem, self._root = locations.resolve(self.url)
+
+    def url_of(self, path: str) -> str:
+        return f"{self.url}/{path}"
+
+    def read_if_present(self, path: str) -> bytes | None:
+        with suppress(FileNotFoundError), self._faults():
+            data: bytes = self._filesystem.cat_file(f"{self._root}/{path}")
+            return data
+        return None
+
+    def read(self, path: str) -> bytes:
+        if (data := self.read_if_present(path)) is None:
+            raise self.damage(path, "is missing")
+        return data
+
+    def read_many(self, paths: Sequence[str]) -> list[bytes | None]:
+        if not self.remote:
+            return [self.read_if_present(path) for path in paths]
+        with ThreadPoolExecutor(_PARALLEL_READS) as pool:
+            return list(pool.map(self.read_if_present, paths))
+
+    def decode(self, path: str, data: bytes, kind: type[T]) -> T:
+        try:
+            return msgspec.json.decode(data, type=kind)
+        except msgspec.DecodeError as error:
+            raise self.damage(path, f"is damaged ({error})") from None
+
+    @contextmanager
+    def open(self, path: str) -> Iterator[Any]:
+        """Something that Arrow can read parts of."""
+        try:
+            with self._faults():
+                if not self.remote:
+                    yield f"{self._root}/{path}"
+                    return
+                with self._filesystem.open(f"{self._root}/{path}", cache_type="none") as file:
+                    yield file
+        except FileNotFoundError:
+            raise self.damage(path, "is missing") from None
+
+    def write(self, path: str, data: bytes | memoryview) -> None:
+        self._put(path, data, exclusive=False)
+
+    def write_json(self, path: str, value: object) -> None:
+        self.write(path, msgspec.json.format(msgspec.json.encode(value), indent=1))
+
+    def create(self, path: str, data: bytes | memoryview) -> bool:
+        """Write the file unless it exists, and say whether this call made it."""
+        try:
+            self._put(path, data, exclusive=True)
+        except FileExistsError:
+            return False
+        return True
+
+    def delete(self, path: str) -> None:
+        with suppress(FileNotFoundError), self._faults():
+            self._filesystem.rm_file(f"{self._root}/{path}")
+
+    def size(self, path: str) -> int | None:
+        with suppress(FileNotFoundError), self._faults():
+            return int(self._filesystem.info(f"{self._root}/{path}")["size"])
+        return None
+
+    def list(self, folder: str) -> dict[str, Entry]:
+        with self._faults():
+            found = self._filesystem.find(f"{self._root}/{folder}", detail=True)
+        start = len(self._root) + 1
+        return {path[start:]: Entry(each["size"], locations.modified(each)) for path, each in found.items()}
+
+    def damage(self, path: str, what: str) -> StoreError:
+        return StoreError(f"{self.url_of(path)} {what}; run `crs verify`")
+
+    def exists(self) -> bool:
+        """Whether a store is here. One that a newer release wrote is refused."""
+        if (data := self.read_if_present(_MARKER)) is None:
+            return False
+        found = self.decode(_MARKER, data, _Marker).format_version
+        if found > FORMAT_VERSION:
+            raise StoreError(
+                f"{self.url} is a store of format version {found}, and crs {__version__} reads up to "
+                f"version {FORMAT_VERSION}; install a newer crs"
+            )
+        return True
+
+    def require(self) -> "Files":
+        if not self.exists():
+            raise StoreError(f"{self.url}: no store is here; `crs run TAPE` makes one, and --store names another")
+        return self
+
+    def prepare(self) -> "Files":
+        """Make the store if need be. Commits rest on create-if-absent, so prove that first."""
+        present = self.exists()
+        probe = f"{SCRATCH}/{uuid.uuid4().hex}"
+        self.create(probe, b"first")
+        overwritten = self.create(probe, b"second")
+        self.delete(probe)
+        if overwritten:
+            raise StoreError(
+                f"{self.url} ignores create-if-absent (If-None-Match), so two merges could overwrite "
+                "each other; use a folder, or an S3 service with conditional writes"
+            )
+        if not present:
+            self.create(_MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
+        return self
+
+    def _faults(self) -> Any:
+        return locations.faults(self.url, StoreError)
+
+    def _put(self, path: str, data: bytes | memoryview, exclusive: bool) -> None:
+        target = f"{self._root}/{path}"
+        with self._faults():
+            if self.remote:
+                self._filesystem.pipe_file(target, bytes(data), mode="create" if exclusive else "overwrite")
+            else:
+                _put_on_disk(target, data, f"{self._root}/{SCRATCH}", exclusive)
+
+
+_prepared: set[str] = set()
+
+
+def prepare_once(files: Files) -> None:
+    """The proof takes several requests, so a batch makes it for its first tape only."""
+    if files.url not in _prepared or not files.exists():
+        files.prepare()
+        _prepared.add(files.url)
+
+
+def _put_on_disk(target: str, data: bytes | memoryview, scratch: str, exclusive: bool) -> None:
+    # fsspec would write in place, and a reader or a crash would then meet half a file.
+    partial = f"{scratch}/{uuid.uuid4().hex}"
+    for folder in (scratch, os.path.dirname(target)):
+        os.makedirs(folder, exist_ok=True)
+    try:
+        with open(partial, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        (os.link if exclusive else os.replace)(partial, target)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(partial)

@@ -1,0 +1,94 @@
+"""Add a tape to the encyclopedia, or take one out.
+
+The files that stand for a part depend only on the tapes that reach into its span. So the
+encyclopedia depends on the set of tapes and never on their order, and a change touches only its
+neighbours.
+"""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from crs_core.errors import TapeError
+from crs_core.stage import Facts, Product
+from crs_core.store import snapshots, work
+from crs_core.store.files import Files
+from crs_core.store.outputs import Recipe, finished_output, table_path, write_output
+from crs_core.store.snapshots import Commit, Member, Snapshot
+from crs_core.store.volume_rule import VolumeRule
+
+MERGE_VERSION = 1
+
+
+class Merger:
+    def __init__(self, files: Files, flow_run_id: str | None = None, rewrite: bool = False) -> None:
+        """With `rewrite`, merged files are written again even if they are there, which mends damage."""
+        self._files, self._flow_run_id, self._rewrite = files, flow_run_id, rewrite
+        self._rule = VolumeRule(files)
+
+    def add(self, member: Member) -> Facts:
+        """Merge the tape, or replace its earlier WORK, and say how it fared."""
+        commit = Commit("merge", member.name, self._flow_run_id)
+        snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
+        rivals = self._rivals(snapshot, member, member.start, member.stop)
+        return {"snapshot": snapshot.number} | self._rule.outcome(member, rivals)
+
+    def remove(self, sha256: str, name: str) -> Snapshot:
+        def without(base: Snapshot) -> Snapshot | None:
+            old = base.member(sha256)
+            return self._settle(base.replacing([], [sha256]), [old]) if old else None
+
+        return snapshots.advance(self._files, without, Commit("withdraw", name))
+
+    def _with(self, base: Snapshot, member: Member) -> Snapshot | None:
+        lengths = base.values("volume_seconds", spacecraft=member.spacecraft, collection=member.collection)
+        if other := lengths - {member.volume_seconds}:
+            raise TapeError(
+                f"has {member.volume_seconds}-second volumes, and this store's {member.spacecraft} encyclopedia "
+                f"has {other.pop()}-second ones; two lengths never mix, so use another store"
+            )
+        old = base.member(member.sha256)
+        if old and old.work == member.work:
+            mended = self._settle(base, [old])
+            return None if mended is base else mended
+        return self._settle(base.replacing([member]), [member, old] if old else [member])
+
+    def _settle(self, snapshot: Snapshot, changed: Iterable[Member]) -> Snapshot:
+        """Work out again every part that the changed tapes reach into."""
+        for span in changed:
+            updated = []
+            for member in _competing(snapshot, span, span.start, span.stop):
+                parts = [
+                    replace(part, files=self._live_files(snapshot, member, index))
+                    if part.start < span.stop and part.stop > span.start
+                    else part
+                    for index, part in enumerate(member.parts)
+                ]
+                if parts != member.parts:
+                    updated.append(replace(member, parts=parts))
+            snapshot = snapshot.replacing(updated) if updated else snapshot
+        return snapshot
+
+    def _live_files(self, snapshot: Snapshot, member: Member, index: int) -> list[str]:
+        part = member.parts[index]
+        rivals = self._rivals(snapshot, member, part.start, part.stop)
+        plan = self._rule.plan(member, index, rivals) if rivals else None
+        if not plan:
+            return work.own_files(member, index)
+        recipe = Recipe("ency", MERGE_VERSION, [f"{member.work}/{index}"], self._rule.describe(plan))
+        # Files that no snapshot lists may be about to be collected, so only listed ones are used again.
+        listed = any(path.startswith(recipe.folder) for path in part.files)
+        if listed and not self._rewrite and finished_output(self._files, recipe.folder):
+            return part.files
+        tables = self._rule.rewrite(member, index, plan)
+        if tables:
+            write_output(self._files, recipe, Product(tables), self._flow_run_id)
+        return [table_path(recipe.folder, name) for name in tables]
+
+    @staticmethod
+    def _rivals(snapshot: Snapshot, member: Member, start: int, stop: int) -> list[Member]:
+        return [each for each in _competing(snapshot, member, start, stop) if each.sha256 != member.sha256]
+
+
+def _competing(snapshot: Snapshot, like: Member, start: int, stop: int) -> list[Member]:
+    return snapshot.members(start, stop, spacecraft=like.spacecraft, collection=like.collection)

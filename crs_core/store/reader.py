@@ -1,0 +1,136 @@
+"""Read the encyclopedia's tables as Arrow."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import dates, tables
+from crs_core.arrays import Array
+from crs_core.errors import UsageError
+from crs_core.formats import TABLES
+from crs_core.store import catalog, snapshots
+from crs_core.store.files import Files
+from crs_core.store.outputs import read_table
+from crs_core.times import When, to_ms
+
+RowFilter = Callable[[pa.Table], Array]
+
+
+@dataclass(frozen=True, order=True)
+class _File:
+    start: int
+    stop: int
+    path: str
+    volume_seconds: int | None
+
+
+class Store:
+    """One snapshot of a store. Merges that come after it was opened do not show."""
+
+    def __init__(self, url: str | os.PathLike[str], as_of: int | None = None) -> None:
+        self.storage = Files(url).require()
+        self.snapshot = snapshots.latest(self.storage) if as_of is None else snapshots.as_of(self.storage, as_of)
+
+    def spacecraft(self) -> list[str]:
+        return sorted(map(str, self.snapshot.values("spacecraft")))
+
+    def tapes(self) -> list[catalog.TapeRecord]:
+        return catalog.load_all(self.storage)
+
+    def volume_seconds(self, spacecraft: str) -> int | None:
+        lengths = self.snapshot.values("volume_seconds", spacecraft=spacecraft) - {None}
+        return int(str(lengths.pop())) if lengths else None
+
+    def schema(self, spacecraft: str, table: str, columns: Sequence[str] | None = None) -> pa.Schema:
+        check_choice("spacecraft", spacecraft, list(TABLES))
+        check_choice(f"table of {spacecraft}", table, list(TABLES[spacecraft]))
+        whole = tables.plain_schema(pa.schema(TABLES[spacecraft][table]))
+        for name in columns or ():
+            check_choice(f"column of {table}", name, whole.names)
+        return whole if columns is None else pa.schema([whole.field(name) for name in columns])
+
+    def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
+        """The table's Parquet files. Every row in them is live, so any reader can take them as they are."""
+        self.schema(spacecraft, table)
+        return [self.storage.url_of(each.path) for each in self._files(spacecraft, table, *_span(start, stop))]
+
+    def table(
+        self,
+        spacecraft: str,
+        table: str,
+        start: When | None = None,
+        stop: When | None = None,
+        columns: Sequence[str] | None = None,
+        where: RowFilter | None = None,
+    ) -> pa.Table:
+        """The rows of the volumes that start from `start` up to `stop`, in time order.
+
+        `where` is given each file's chosen columns and returns the rows to keep.
+        """
+        empty = self.schema(spacecraft, table, columns).empty_table()
+        return pa.concat_tables([empty, *self.pieces(spacecraft, table, start, stop, columns, where)])
+
+    def pieces(
+        self,
+        spacecraft: str,
+        table: str,
+        start: When | None = None,
+        stop: When | None = None,
+        columns: Sequence[str] | None = None,
+        where: RowFilter | None = None,
+    ) -> Iterator[pa.Table]:
+        """The same rows as `table`, about a tape at a time. No volume is split between pieces."""
+        schema = self.schema(spacecraft, table, columns)
+        first, last = _span(start, stop)
+        for group in _overlapping(self._files(spacecraft, table, first, last)):
+            seconds = group[0].volume_seconds
+            key = "volume" if seconds else "time"
+            wanted = None if columns is None else list(dict.fromkeys([*columns, key]))
+            rows = pa.concat_tables(read_table(self.storage, each.path, wanted) for each in group)
+            rows = rows.filter(where(rows)) if where else rows
+            order = tables.to_numpy(rows[key])
+            if first is not None or last is not None:
+                time = dates.volume_start(order, seconds) if seconds else order
+                inside = (time >= (-np.inf if first is None else first)) & (time < (np.inf if last is None else last))
+                rows, order = (rows, order) if inside.all() else (rows.filter(inside), order[inside])
+            if len(group) > 1:
+                rows = rows.take(np.argsort(order, kind="stable"))
+            if len(rows):
+                yield rows.select(schema.names).cast(schema)
+
+    def _files(self, spacecraft: str, table: str, start: int | None, stop: int | None) -> list[_File]:
+        return sorted(
+            _File(part.start, part.stop, path, member.volume_seconds)
+            for member in self.snapshot.members(start, stop, spacecraft=spacecraft)
+            for part in member.parts
+            if (start is None or part.stop > start) and (stop is None or part.start < stop)
+            for path in part.files
+            if path.endswith(f"/{table}.parquet")
+        )
+
+
+def check_choice(what: str, given: str, choices: Sequence[str]) -> None:
+    if given not in choices:
+        shown = choices if len(choices) <= 20 else get_close_matches(given, choices, 5, 0.4)
+        raise UsageError(f"{given!r} is no {what}" + (f"; try {', '.join(shown)}" if shown else ""))
+
+
+def _span(start: When | None, stop: When | None) -> tuple[int | None, int | None]:
+    first, last = (None if when is None else to_ms(when) for when in (start, stop))
+    if first is not None and last is not None and last <= first:
+        raise UsageError("the stop time must come after the start time")
+    return first, last
+
+
+def _overlapping(files: list[_File]) -> list[list[_File]]:
+    groups: list[list[_File]] = []
+    for each in files:
+        if groups and each.start < max(earlier.stop for earlier in groups[-1]):
+            groups[-1].append(each)
+        else:
+            groups.append([each])
+    return groups

@@ -1,0 +1,173 @@
+"""The chain of numbered snapshots. Each is a Parquet file with a row for each tape in the encyclopedia."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from crs_core import parquet
+from crs_core.arrays import Array
+from crs_core.errors import PassingFault, StoreError
+from crs_core.store.files import Files
+from crs_core.tables import to_numpy
+from crs_core.times import now
+from crs_core.version import __version__
+
+_HINT = "snapshots/latest"
+_OLDEST_KEPT = "snapshots/oldest-kept"
+_MOST_LOST_RACES = 200
+
+
+class Part(msgspec.Struct, frozen=True):
+    """A slice of a tape's WORK, from `start` up to `stop`."""
+
+    start: int
+    stop: int
+    tables: list[str]
+    files: list[str] = []
+    """What stands for it in the encyclopedia: its own files, a rewritten copy of them, or nothing."""
+
+
+class Member(msgspec.Struct, frozen=True):
+    sha256: str
+    name: str
+    spacecraft: str
+    collection: str
+    """Only tapes of one spacecraft and collection compete."""
+    volume_seconds: int | None
+    work: str
+    start: int
+    stop: int
+    parts: list[Part]
+
+
+class Commit(msgspec.Struct, frozen=True):
+    action: str
+    subject: str
+    flow_run_id: str | None = None
+    time: str = msgspec.field(default_factory=now)
+    code_version: str = __version__
+
+
+_TEXTS = pa.list_(pa.field("element", pa.string()))
+_PART = pa.struct([("start", pa.int64()), ("stop", pa.int64()), ("tables", _TEXTS), ("files", _TEXTS)])
+_SCHEMA = pa.schema(
+    [
+        *((name, pa.string()) for name in ("sha256", "name", "spacecraft", "collection")),
+        ("volume_seconds", pa.int32()),
+        ("work", pa.string()),
+        ("start", pa.int64()),
+        ("stop", pa.int64()),
+        ("parts", pa.list_(pa.field("element", _PART))),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The rows stay in Arrow, so that a merge pays only for the tapes that it touches."""
+
+    number: int
+    rows: pa.Table
+    commit: Commit | None = None
+
+    def members(self, start: int | None = None, stop: int | None = None, **equal: str) -> list[Member]:
+        """Those that reach into the span and have these values."""
+        chosen = self._where(equal)
+        if start is not None:
+            chosen &= to_numpy(self.rows["stop"]) > start
+        if stop is not None:
+            chosen &= to_numpy(self.rows["start"]) < stop
+        return msgspec.convert(self.rows.filter(chosen).to_pylist(), list[Member])
+
+    def member(self, sha256: str) -> Member | None:
+        return next(iter(self.members(None, None, sha256=sha256)), None)
+
+    def values(self, column: str, **equal: str) -> set[object]:
+        return set(self.rows[column].filter(self._where(equal)).unique().to_pylist())
+
+    def replacing(self, members: Iterable[Member], removed: Iterable[str] = ()) -> "Snapshot":
+        added = pa.Table.from_pylist(msgspec.to_builtins(list(members)), _SCHEMA)
+        gone = {*removed, *added["sha256"].to_pylist()}
+        kept = np.array([sha256 not in gone for sha256 in self.rows["sha256"].to_pylist()], bool)
+        return Snapshot(self.number, pa.concat_tables([self.rows.filter(kept), added]))
+
+    def _where(self, equal: dict[str, str]) -> Array:
+        chosen = np.ones(len(self.rows), bool)
+        for column, value in equal.items():
+            chosen &= to_numpy(self.rows[column]) == value
+        return chosen
+
+
+EMPTY = Snapshot(0, _SCHEMA.empty_table())
+
+
+def path_of(number: int) -> str:
+    return f"snapshots/{number:08d}.parquet"
+
+
+def numbers(files: Files) -> list[int]:
+    names = (re.fullmatch(r"snapshots/(\d{8})\.parquet", path) for path in files.list("snapshots"))
+    return sorted(int(name[1]) for name in names if name)
+
+
+def read(files: Files, number: int) -> Snapshot:
+    return _decode(files, number, files.read(path_of(number))) if number else EMPTY
+
+
+def latest(files: Files) -> Snapshot:
+    """The hint saves listing the chain. It may lag, never lead, so look on from it."""
+    number = _read_number(files, _HINT)
+    if number is None:
+        number = max(numbers(files), default=0)
+    data = None
+    while (following := files.read_if_present(path_of(number + 1))) is not None:
+        number, data = number + 1, following
+    return read(files, number) if data is None else _decode(files, number, data)
+
+
+def as_of(files: Files, number: int) -> Snapshot:
+    if number and files.size(path_of(number)) is None:
+        raise StoreError(f"{files.url} has no snapshot {number}; `crs history` lists them")
+    if 0 < number < oldest_kept(files):
+        raise StoreError(f"snapshot {number} of {files.url} can no longer be read: `crs gc` took its files")
+    return read(files, number)
+
+
+def oldest_kept(files: Files) -> int:
+    return _read_number(files, _OLDEST_KEPT) or 1
+
+
+def expire_before(files: Files, number: int) -> None:
+    """The snapshots themselves stay. Were one deleted, a slow merge could commit under its number."""
+    files.write(_OLDEST_KEPT, str(number).encode())
+
+
+def advance(files: Files, change: Callable[[Snapshot], Snapshot | None], commit: Commit) -> Snapshot:
+    """Commit a change as the next snapshot. The loser of a race makes its change again on the winner's."""
+    for _ in range(_MOST_LOST_RACES):
+        base = latest(files)
+        if (changed := change(base)) is None:
+            return base
+        rows = changed.rows.replace_schema_metadata({"commit": msgspec.json.encode(commit)})
+        if files.create(path_of(base.number + 1), parquet.encode(rows)):
+            files.write(_HINT, str(base.number + 1).encode())
+            return Snapshot(base.number + 1, changed.rows, commit)
+    raise PassingFault(f"{files.url}: other merges got in first {_MOST_LOST_RACES} times")
+
+
+def _read_number(files: Files, path: str) -> int | None:
+    text = (files.read_if_present(path) or b"").strip()
+    return int(text) if text.isdigit() else None
+
+
+def _decode(files: Files, number: int, data: bytes) -> Snapshot:
+    try:
+        rows = parquet.read(data)
+    except ValueError as error:
+        raise files.damage(path_of(number), f"is damaged ({error})") from None
+    commit = files.decode(path_of(number), rows.schema.metadata[b"commit"], Commit)
+    return Snapshot(number, rows.replace_schema_metadata(), commit)

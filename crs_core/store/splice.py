@@ -1,0 +1,56 @@
+"""Join volumes from several tapes into one set of tables."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.arrays import Array
+from crs_core.reduction.chapters import number_within
+from crs_core.reduction.verses import TOTALLED, volume_totals
+
+Tables = Mapping[str, pa.Table]
+
+
+def select_volumes(source: Tables, volumes: Array) -> Tables:
+    return {name: table.filter(np.isin(tables.to_numpy(table["volume"]), volumes)) for name, table in source.items()}
+
+
+def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
+    """Chapters are numbered anew in time order. A shared volume's introduction is the first source's."""
+    if len(sources) == 1:
+        return {name: table for name, table in sources[0].items() if len(table)}
+    chapters = tables.unpack(pa.concat_tables(each["chapters"].select(["volume", "start"]) for each in sources))
+    order = np.lexsort((chapters["start"], chapters["volume"]))
+    numbers = np.empty(len(order), np.int16)
+    numbers[order] = number_within(chapters["volume"][order])
+    ends = np.cumsum([len(each["chapters"]) for each in sources])
+    renumbered = [_renumber(each, new) for each, new in zip(sources, np.split(numbers, ends[:-1]), strict=True)]
+    joined = {}
+    for name in dict.fromkeys(name for each in sources for name in each if name != "volumes"):
+        table = pa.concat_tables(each[name] for each in renumbered if name in each)
+        joined[name] = table.take(np.argsort(_keys(table), kind="stable"))
+    volumes = pa.concat_tables(each["volumes"] for each in sources)
+    volumes = volumes.take(np.unique(tables.to_numpy(volumes["volume"]), return_index=True)[1])
+    totals = volume_totals(tables.unpack(joined["chapters"].select(TOTALLED)))
+    joined["volumes"] = tables.build(list(volumes.schema), tables.columns_of(volumes) | totals)
+    return {name: table for name, table in joined.items() if len(table)}
+
+
+def _keys(table: pa.Table) -> Array:
+    keys: Array = tables.to_numpy(table["volume"]).astype(np.int64) << 16 | tables.to_numpy(table["chapter"])
+    return keys
+
+
+def _renumber(source: Tables, numbers: Array) -> Tables:
+    old = _keys(source["chapters"])
+    return {
+        name: table.set_column(
+            table.schema.get_field_index("chapter"),
+            table.schema.field("chapter"),
+            tables.from_numpy(numbers[np.searchsorted(old, _keys(table))]),
+        )
+        for name, table in source.items()
+        if name != "volumes"
+    }

@@ -1,0 +1,68 @@
+"""WORK as the store keeps it: in parts, so that a merge rewrites little.
+
+Tapes that follow one another share one volume. The first and the last volume are therefore parts of
+their own, and the body between them goes into the encyclopedia as it is.
+"""
+
+from itertools import pairwise
+
+import msgspec
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.arrays import Columns
+from crs_core.stage import Product
+from crs_core.store.files import Files
+from crs_core.store.outputs import Manifest, read_table, table_path
+from crs_core.store.snapshots import Member, Part
+
+ENCY = "ency"
+_COVERAGE = "coverage"
+
+
+def in_parts(work: Product) -> Product:
+    volumes = tables.unpack(work.tables["volumes"].select(["volume", "start", "stop"]))
+    count = len(volumes["volume"])
+    cuts = sorted({0, 1, count - 1, count})
+    bounds = np.append(volumes["volume"], volumes["volume"][-1] + 1)[cuts]
+    stored = {_COVERAGE: work.tables["chapters"].select(["volume", "start", "stop", "dqsum"])}
+    parts = [Part(int(volumes["start"][a]), int(volumes["stop"][b - 1]), []) for a, b in pairwise(cuts)]
+    for name, table in work.tables.items():
+        rows = np.searchsorted(tables.to_numpy(table["volume"]), bounds)
+        for index in np.flatnonzero(np.diff(rows)).tolist():
+            stored[f"{index}/{name}"] = table.slice(rows[index], rows[index + 1] - rows[index])
+            parts[index].tables.append(name)
+    seconds = int(volumes["stop"][0] - volumes["start"][0]) // 1000
+    layout = {"collection": ENCY, "volume_seconds": seconds, "parts": msgspec.to_builtins(parts)}
+    return Product(stored, work.facts | {"layout": layout}, work.findings)
+
+
+def as_member(work: Manifest, sha256: str, name: str, spacecraft: str) -> Member:
+    layout = work.facts["layout"]
+    parts = msgspec.convert(layout["parts"], list[Part])
+    return Member(
+        sha256=sha256,
+        name=name,
+        spacecraft=spacecraft,
+        collection=layout["collection"],
+        volume_seconds=layout["volume_seconds"],
+        work=work.recipe.folder,
+        start=parts[0].start,
+        stop=parts[-1].stop,
+        parts=parts,
+    )
+
+
+def own_files(member: Member, index: int) -> list[str]:
+    return [table_path(member.work, f"{index}/{name}") for name in member.parts[index].tables]
+
+
+def read_part(files: Files, member: Member, index: int) -> dict[str, pa.Table]:
+    paths = zip(member.parts[index].tables, own_files(member, index), strict=True)
+    return {name: read_table(files, path) for name, path in paths}
+
+
+def read_coverage(files: Files, member: Member) -> Columns:
+    """Each chapter's volume, start, stop and quality sum."""
+    return tables.unpack(read_table(files, table_path(member.work, _COVERAGE)))
