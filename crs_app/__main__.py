@@ -1,0 +1,5 @@
+import sys
+
+from crs_app.main import main
+
+sys.exit(main())

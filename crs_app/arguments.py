@@ -1,0 +1,96 @@
+"""Options that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from crs_core.errors import UsageError
+from crs_core.times import duration_ms, to_ms
+
+if TYPE_CHECKING:
+    from crs_core.settings import Settings
+    from crs_core.store.files import Files
+    from crs_core.store.reader import Store
+
+Arguments = argparse.Namespace
+Parser = argparse.ArgumentParser
+Commands = Any  # argparse keeps the type of its subparsers private
+
+
+def add_command(commands: Commands, name: str, function: Callable[[Arguments], int], summary: str) -> Parser:
+    parser: Parser = commands.add_parser(name, help=summary, description=function.__doc__ or summary)
+    parser.set_defaults(command=function)
+    # Suppressed, so that a value given before the command's name is not overwritten.
+    add_store_options(parser, default=argparse.SUPPRESS)
+    return parser
+
+
+def add_store_options(parser: Parser, default: str | None) -> None:
+    group = parser.add_argument_group("store and settings")
+    store_help = "folder or s3:// prefix (default: CRS_STORE, then crs.toml, then ./crs-store)"
+    group.add_argument("--store", metavar="URL", default=default, help=store_help)
+    group.add_argument(
+        "--config", metavar="FILE", default=default, help="settings (default: CRS_CONFIG, then ./crs.toml)"
+    )
+
+
+def add_tape_options(parser: Parser) -> None:
+    parser.add_argument("--start-time", metavar="T", help="UTC time of the first frame, for bare minor frames")
+    parser.add_argument("--bit-rate", metavar="N", type=int, help="bit/s of bare minor frames (default: 2048)")
+
+
+def add_period_options(parser: Parser) -> None:
+    parser.add_argument("--start", metavar="T", type=time, help="such as 1979-03-05, 1979-064 or 1979-03-05T12:00")
+    parser.add_argument("--stop", metavar="T", type=time, help="exclusive")
+    parser.add_argument("--as-of", metavar="N", type=whole_number(0), help="read snapshot N, not the latest")
+
+
+def _checked(convert: Callable[[str], int]) -> Callable[[str], int]:
+    def check(text: str) -> int:
+        try:
+            return convert(text)
+        except UsageError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return check
+
+
+time, duration = _checked(to_ms), _checked(duration_ms)
+
+
+def whole_number(least: int) -> Callable[[str], int]:
+    def convert(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and least <= int(text) < 10**9):
+            raise UsageError(f"{text!r} is not a whole number of {least} or more")
+        return int(text)
+
+    return _checked(convert)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The settings and the store that the options, the environment and crs.toml lead to."""
+
+    config: str | None
+    settings: "Settings"
+    store: str
+
+    @classmethod
+    def of(cls, arguments: Arguments) -> "Setup":
+        from crs_core.config import find_config, load_settings, store_url
+
+        config = find_config(arguments.config)
+        settings = load_settings(config)
+        return cls(config, settings, store_url(arguments.store, settings))
+
+    def files(self) -> "Files":
+        from crs_core.store.files import Files
+
+        return Files(self.store)
+
+
+def open_store(arguments: Arguments) -> "Store":
+    from crs_core.store.reader import Store
+
+    return Store(Setup.of(arguments).store, getattr(arguments, "as_of", None))

@@ -1,0 +1,32 @@
+"""Take a batch of tapes through Prefect, and tell the user how each fares."""
+
+import importlib
+from collections.abc import Sequence
+
+from crs_app import prefect_server, terminal
+from crs_core.errors import CrsError
+from crs_core.intake import Outcome, Request
+from crs_core.text import counted
+
+
+def run_batch(requests: Sequence[Request]) -> int:
+    """Returns the number of tapes that failed."""
+    outcomes: list[Outcome] = []
+    with prefect_server.connect(meanwhile=lambda: importlib.import_module("flows.batch")) as temporary:
+        from flows import batch
+
+        if problem := batch.server_problem():
+            raise CrsError(problem)
+        with terminal.progress(f"Reducing {counted(len(requests), 'tape')}", len(requests)) as advance:
+            for outcome in batch.run_tapes(requests):
+                outcomes.append(outcome)
+                advance()
+                terminal.warn(outcome.warnings())
+                count = f"[{len(outcomes)}/{len(requests)}] " if len(requests) > 1 else ""
+                (terminal.error if outcome.error else terminal.say)(count + outcome.line())
+        if temporary:
+            batch.wait_until_recorded(outcomes)
+    failed = sum(outcome.error is not None for outcome in outcomes)
+    if len(requests) > 1:
+        terminal.say(f"{len(outcomes) - failed} done, {failed} failed")
+    return failed

@@ -1,0 +1,59 @@
+"""crs list"""
+
+from crs_app import terminal
+from crs_app.arguments import (
+    Arguments,
+    Commands,
+    Setup,
+    add_command,
+    add_period_options,
+    add_tape_options,
+    open_store,
+    whole_number,
+)
+from crs_app.commands.tapes import naming
+from crs_core.errors import UsageError
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "list", show_list, "list a tape's records, or volumes, chapters or status changes")
+    parser.add_argument("subject", metavar="TAPE|SPACECRAFT")
+    parser.add_argument(
+        "view",
+        nargs="?",
+        metavar="VIEW",
+        help="for a spacecraft: volumes (the default), chapters, status, or a table",
+    )
+    parser.add_argument("--limit", metavar="N", type=whole_number(1), help="show the first N rows only")
+    add_period_options(parser)
+    add_tape_options(parser)
+
+
+def show_list(arguments: Arguments) -> int:
+    """`crs list FILE` lists a tape's records. `crs list isee3 [VIEW]` lists the encyclopedia."""
+    from crs_core import intake, listings
+    from crs_core.export import as_text
+    from crs_core.formats import TABLES, open_tape
+    from crs_core.tapes.source import read_source
+
+    period = (arguments.start, arguments.stop)
+    if arguments.subject.lower() in TABLES:
+        table = listings.of_store(open_store(arguments), arguments.subject.lower(), arguments.view, *period)
+    elif arguments.view not in (None, "records"):
+        raise UsageError(f"{arguments.subject!r} is no spacecraft; try {', '.join(TABLES)}")
+    else:
+        limits = Setup.of(arguments).settings.limits
+        with naming(arguments.subject) as name:
+            image, tape_format = open_tape(read_source(arguments.subject, limits), limits)
+            records, findings = tape_format.records(
+                image, intake.tape_options(arguments.start_time, arguments.bit_rate)
+            )
+        terminal.warn([f"{name}: {line}" for line in findings.lines()])
+        table = listings.in_period(records, *period)
+    shown = table.slice(0, arguments.limit)
+    terminal.show_table(
+        shown.column_names, zip(*(as_text(column).to_pylist() for column in shown.columns), strict=True)
+    )
+    if len(shown) < len(table):
+        terminal.note(f"{len(table) - len(shown):,} more rows are not shown")
+    return 0

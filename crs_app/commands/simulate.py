@@ -1,0 +1,41 @@
+"""crs simulate"""
+
+from crs_app import terminal
+from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
+from crs_core.simulation.scenario import FAULTS, Scenario
+from crs_core.times import iso
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "simulate", simulate, "write a simulated tape")
+    parser.add_argument("spacecraft", nargs="?", default="isee3", choices=["isee3"], type=str.lower)
+    parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
+    parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")
+    parser.add_argument("--duration", metavar="D", type=duration, default="1d", help="such as 6h or 7d (default: 1d)")
+    parser.add_argument("--solar-event", metavar="T", type=time, help="begin a solar particle event at this time")
+    parser.add_argument(
+        "--fault", action="append", default=[], choices=[*FAULTS, "all"], metavar="NAME",
+        help=f"add a fault; may be repeated: {', '.join(FAULTS)}, or all",
+    )  # fmt: skip
+    parser.add_argument("--bit-rate", type=int, choices=(512, 1024, 2048), default=2048)
+    parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
+
+
+def simulate(arguments: Arguments) -> int:
+    """Write real EDR bytes, as a SIMH image, for a made-up sky. The same options give the same bytes."""
+    from crs_core.export import replacing
+    from crs_core.simulation import tapes
+
+    scenario = Scenario(
+        start=arguments.start,
+        duration_ms=arguments.duration,
+        seed=arguments.seed,
+        solar_event=arguments.solar_event,
+        faults=frozenset(FAULTS if "all" in arguments.fault else arguments.fault),
+        bit_rate=arguments.bit_rate,
+    )
+    output = arguments.output or f"simulated-{arguments.spacecraft}-{iso(scenario.start)[:10]}.tap"
+    with terminal.progress("Simulating"), replacing(output) as path:
+        size = path.write_bytes(tapes.simulate(arguments.spacecraft, scenario))
+    terminal.say(f"Wrote a simulated {arguments.spacecraft} tape of {size:,} bytes to {output}")
+    return 0

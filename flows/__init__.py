@@ -1,0 +1,3 @@
+"""Prefect flows: a tape, the inbox, reruns."""
+
+import tasks  # noqa: F401  It turns Prefect's analytics off, which must come before Prefect is imported.

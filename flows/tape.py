@@ -1,0 +1,75 @@
+"""The flow that takes one tape into the encyclopedia."""
+
+from typing import Any
+
+from prefect import State, flow, get_run_logger
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed
+from prefect.task_runners import ThreadPoolTaskRunner
+
+from crs_core import intake, locations, pipeline
+from crs_core.config import load_settings
+from crs_core.errors import CrsError, PassingFault, explain
+from crs_core.intake import Outcome
+from crs_core.pipeline import Job
+from crs_core.store.catalog import STAGE_TITLES
+from tasks.stages import with_retries
+
+
+def _run_name() -> str:
+    parameters = flow_run.parameters
+    return str(parameters.get("name") or locations.name_of(parameters["tape"]))
+
+
+@flow(name="reduce-tape", flow_run_name=_run_name, persist_result=False)
+def reduce_tape(
+    tape: str,
+    store: str,
+    config: str | None = None,
+    start_time: str | None = None,
+    bit_rate: int | None = None,
+    sha256: str | None = None,
+    name: str | None = None,
+    force: bool = False,
+) -> State[Outcome]:
+    """Verify, extract, monitor, analyze, write WORK, merge and catalog one tape.
+
+    Args:
+        tape: Path or s3:// URL of the tape image.
+        store: Folder or s3:// prefix of the store.
+        config: Path of a crs.toml.
+        start_time: Time of the first frame, for bare minor frames.
+        bit_rate: Bit rate of bare minor frames.
+        sha256: Take the store's own copy of the tape with this hash.
+        name: Name for the flow run, if not the file's.
+        force: Redo every stage, though its output exists.
+    """
+    outcome, stage, job = Outcome(_run_name(), flow_run.id), "verify", None
+    try:
+        options = intake.tape_options(start_time, bit_rate)
+        job = intake.new_job(tape, store, load_settings(config), options, sha256, flow_run.id, force)
+        job = _run(stage, job, outcome)
+        for stage in [*pipeline.reduction_stages(job), "merge"]:
+            job = _run(stage, job, outcome)
+        stage = "catalog"
+        outcome.report = _run(stage, job, outcome)
+    except Exception as error:
+        if job and job.tape.state != "failed" and not isinstance(error, CrsError | PassingFault):
+            # A stage records its own failure, unless its worker died.
+            pipeline.record_failure(job, stage, error)
+        outcome.error = f"{STAGE_TITLES[stage]} failed: {explain(error)}"
+        outcome.error_can_pass = isinstance(error, PassingFault)
+        # Returning normally would leave the run Completed.
+        return Failed(message=outcome.line(), data=outcome)
+    for warning in outcome.warnings():
+        get_run_logger().warning("%s", warning)
+    return Completed(message=outcome.line(), data=outcome)
+
+
+def _run(stage: str, job: Job, outcome: Outcome) -> Any:
+    task, context = with_retries(stage, job.settings.retries), FlowRunContext.get()
+    outcome.tasks_run += 1
+    if context is None or isinstance(context.task_runner, ThreadPoolTaskRunner):
+        return task(job)
+    return task.submit(job).result()
