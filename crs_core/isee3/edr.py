@@ -34,22 +34,40 @@ _EXPERIMENT_WORD = re.compile(re.escape(EXPERIMENT.to_bytes(2)))
 _EXPERIMENT_OFFSET = 47 * 4
 _HEADER_START = struct.Struct(">Iiii")
 _HEADER_TAIL = bytes(RECORD_BYTES - FILE_HEADER.itemsize)
+_PADDING = bytes(RECORD_BYTES)
 _BLOCK_START = struct.Struct(">HHQ")
 _DAYS_BEFORE_HEADER = 30  # a block may precede its header's start by this much and keep its year
 _SPAN_SLACK_MS = 3_600_000
 
 
 def _length_at(data: bytes, offset: int) -> int:
-    """Only the starts of a record's four blocks are looked at, so a record that is cut short is found."""
+    if _starts_record(data, offset):
+        return RECORD_BYTES
+    # Seen from its second block, a sound record also has one foreign block. So the records around must vouch.
+    dated, foreign = _count_blocks(data, offset)
+    before, after = offset - RECORD_BYTES, offset + RECORD_BYTES
+    follows = dated > foreign and before >= 0 and _starts_record(data, before)
+    return RECORD_BYTES * (follows and (after == len(data) or _starts_record(data, after)))
+
+
+def _count_blocks(data: bytes, offset: int) -> tuple[int, int]:
+    """How many of a record's blocks start like data, and how many like neither data nor padding."""
     starts = range(offset, min(offset + 4 * BLOCK.itemsize, len(data) - _BLOCK_START.size), BLOCK.itemsize)
-    heads = [_BLOCK_START.unpack_from(data, start) for start in starts]
-    if heads and heads[0][0] == EXPERIMENT and any(1 <= day <= 366 for _, day, _ in heads):
-        return RECORD_BYTES * all(head[0] == EXPERIMENT or not any(head) for head in heads)
+    heads = [head for start in starts if any(head := _BLOCK_START.unpack_from(data, start))]
+    days = [day for experiment, day, _ in heads if experiment == EXPERIMENT]
+    return sum(1 <= day <= 366 for day in days), len(heads) - len(days)
+
+
+def _starts_record(data: bytes, offset: int) -> bool:
+    """Only the starts of a data record's blocks are looked at, so a record that is cut short is found."""
+    dated, foreign = _count_blocks(data, offset)
+    if (dated and not foreign) or data.startswith(_PADDING, offset):
+        return True
     if not data.startswith(_HEADER_TAIL, offset + FILE_HEADER.itemsize):
-        return 0
+        return False
     experiment, *start = _HEADER_START.unpack_from(data, offset + _EXPERIMENT_OFFSET)
     year, day, ms = np.array(start)
-    return RECORD_BYTES * bool(experiment == EXPERIMENT and dates.is_valid(dates.full_year(year), day, ms))
+    return bool(experiment == EXPERIMENT and dates.is_valid(dates.full_year(year), day, ms))
 
 
 def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:

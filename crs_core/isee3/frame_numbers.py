@@ -19,6 +19,7 @@ def number_frames(counter: Array, clock: Array, sequence: Array, quality: Array)
     """Each frame's unwrapped clock and its quality: poor if its place is a guess, fill if it has none."""
     counter = counter.astype(np.int64)
     trusted = quality > POOR
+    trusted[trusted] = ~_is_miscounted(counter[trusted], clock[trusted], sequence[trusted])
     anchor = trusted & (counter % 4 == 0) & (clock % _COUNTER_CYCLE == counter)
     if not anchor.any():
         raise TapeError("has no frame with a readable spacecraft clock, so its frames cannot be timed")
@@ -27,7 +28,7 @@ def number_frames(counter: Array, clock: Array, sequence: Array, quality: Array)
     number[anchor] = clock[anchor][0] + np.cumsum(_signed(np.diff(clock[anchor], prepend=clock[anchor][0])))
 
     number, certain = _place_by_counter(number, anchor, counter, sequence)
-    quality = np.where(certain, quality, POOR).astype(np.uint8)
+    quality = np.where(certain & trusted, quality, POOR).astype(np.uint8)
 
     before, after = latest_known(trusted), next_known(trusted)
     guide = np.where(before >= 0, before, after)
@@ -39,6 +40,16 @@ def number_frames(counter: Array, clock: Array, sequence: Array, quality: Array)
 def _signed(ticks: Array) -> Array:
     signed: Array = (ticks + CLOCK_CYCLE // 2) % CLOCK_CYCLE - CLOCK_CYCLE // 2
     return signed
+
+
+def _is_miscounted(counter: Array, clock: Array, sequence: Array) -> Array:
+    """A counter with a bit error, which would put the frame's words in another frame's place."""
+    lead, clock_lead = (counter - sequence) % _COUNTER_CYCLE, (clock - sequence) % _COUNTER_CYCLE
+    # A frame at either end has one neighbour, so its own clock must stand in for the other.
+    clock_lead = np.where(clock % 4 == 0, clock_lead, -1)
+    before, after = previous(lead, clock_lead[:1]), following(lead, clock_lead[-1:])
+    miscounted: Array = (before == after) & (lead != before) & (lead != clock_lead)
+    return miscounted
 
 
 def _is_wild(clock: Array, sequence: Array) -> Array:

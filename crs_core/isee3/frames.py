@@ -40,6 +40,9 @@ class Frames:
 
 
 def recognise(image: TapeImage) -> bool:
+    # Frames and logs repeat so evenly that their bytes can pass for length words, and would be cut out as such.
+    if image.container == "length-prefixed" and not _holds_whole_frames(image):
+        return False
     start = b"".join(image.record(index, SNIFF_BYTES) for index in range(min(len(image.records), 4)))
     if _LOG_HEADING.search(text.decode(start, "replace")):
         return True
@@ -64,6 +67,9 @@ def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns,
     if options.start_time is None:
         raise TapeError("holds bare minor frames, which carry no date; give the first one's with --start-time")
     bit_rate = options.bit_rate or DEFAULT_BIT_RATE
+    if bit_rate not in BIT_RATE_OF_FLAG:
+        known = ", ".join(map(str, sorted(set(BIT_RATE_OF_FLAG))))
+        raise TapeError(f"cannot have been sent at {bit_rate} bit/s; --bit-rate must be one of {known}")
     frames = read_frames(image)
     number, quality = number_frames(frames.words[:, _COUNTER_WORD], _clocks(frames), frames.sequence, frames.quality)
     placed = np.flatnonzero(quality != FILL)
@@ -100,6 +106,11 @@ def list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Find
     columns = {"frame": np.arange(1, len(counter) + 1), "byte": frames.byte, "quality": frames.quality}
     clock = pa.array(_clocks(frames), mask=counter % 4 != 0)
     return pa.table(columns | {"counter": counter, "clock": clock}), frames.findings
+
+
+def _holds_whole_frames(image: TapeImage) -> bool:
+    starts = (image.record(index, SNIFF_BYTES) for index in range(min(len(image.records), 4)))
+    return any(len(start) % FRAME_BYTES == 0 and start.endswith(SYNC) for start in starts)
 
 
 def _clocks(frames: Frames) -> Array:

@@ -92,10 +92,11 @@ def chapter_of_readouts(marks: Columns, chapters: Chapters) -> Array:
     """Where each block's readouts are summed, or -1.
 
     The block that opens a calibration reads out particles counted before it. They go to the chapter
-    before, or nowhere if that is in another volume.
+    before, or nowhere if that is in another volume or is itself a calibration.
     """
     opens = marks["calibration"] & ~marks["calibration_readouts"]
-    return np.where(opens, np.where(changes(chapters.block_volume), -1, previous(chapters.index, -1)), chapters.index)
+    nowhere = changes(chapters.block_volume) | previous(marks["calibration"], False)
+    return np.where(opens, np.where(nowhere, -1, previous(chapters.index, -1)), chapters.index)
 
 
 def introductions(marks: Columns, chapters: Chapters, settings: Volumes) -> Columns:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import tables
-from crs_core.arrays import Columns
+from crs_core.arrays import Columns, changes
 from crs_core.reduction import chapters as chaptering
 from crs_core.reduction import readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
@@ -85,8 +85,13 @@ def analyze(instrument: Instrument, inputs: Inputs) -> Product:
         "sums": tables.pack(readouts.summarise(instrument.readouts(blocks, marks), readout_chapter, len(chapters))),
     }
     facts = chaptering.span_facts(shared, inputs.settings.volumes.seconds)
-    orphans = int(((readout_chapter < 0) & marks["acceptable"].any(axis=1)).sum())
-    return Product(products, facts | ({"blocks_left_out_as_calibration_opens_a_volume": orphans} if orphans else {}))
+    orphan = (readout_chapter < 0) & marks["acceptable"].any(axis=1)
+    opens_volume = changes(chapters.block_volume)
+    orphans = {
+        "blocks_left_out_as_calibration_opens_a_volume": orphan & opens_volume,
+        "blocks_left_out_between_calibrations": orphan & ~opens_volume,
+    }
+    return Product(products, facts | {name: int(rows.sum()) for name, rows in orphans.items() if rows.any()})
 
 
 def write_work(instrument: Instrument, inputs: Inputs) -> Product:
