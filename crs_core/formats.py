@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from crs_core.errors import TapeError
 from crs_core.isee3 import formats as isee3
+from crs_core.options import TapeOptions
 from crs_core.settings import Limits
 from crs_core.stage import Format
 from crs_core.tapes.containers import readings
@@ -17,13 +18,17 @@ TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {"isee3": isee3.INSTRUMENT
 
 
 def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:
-    """The first reading of the file in which a format finds its records, or else the likeliest one."""
-    images = []
+    """The reading of the file in which a format finds the most, or else the likeliest one."""
+    images, known = [], []
     for image in readings(data, limits):
-        if found := next((each for each in FORMATS.values() if each.recognise(image)), None):
-            return image, found
         images.append(image)
-    return images[0], None
+        if found := next((each for each in FORMATS.values() if each.recognise(image)), None):
+            known.append((image, found))
+            if not image.findings.count:
+                break
+    if len(known) > 1:
+        return min(known, key=lambda pair: pair[1].records(pair[0], TapeOptions())[1].bytes_lost)
+    return known[0] if known else (images[0], None)
 
 
 def open_tape(data: bytes, limits: Limits) -> tuple[TapeImage, Format]:

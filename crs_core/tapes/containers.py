@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from crs_core import text
 from crs_core.errors import TapeError
 from crs_core.findings import Findings, combined
 from crs_core.settings import Limits
@@ -46,7 +47,7 @@ def _open_file(data: bytes, limits: Limits, framed: bool) -> TapeImage:
 
 
 def _is_text(data: bytes) -> bool:
-    return all(32 <= byte < 127 or byte in b"\t\r\n" for byte in data[3:512])
+    return all(" " <= letter <= "~" or letter in "\t\n" for letter in text.decode(data[:512], "replace"))
 
 
 def _open_bundle(data: bytes, limits: Limits, framed: bool) -> TapeImage:

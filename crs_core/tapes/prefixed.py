@@ -11,12 +11,15 @@ from dataclasses import dataclass
 from itertools import islice, product
 from typing import Literal
 
+import numpy as np
+
 from crs_core.settings import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage
 
 _SHORTEST_RECORD = 12
 _MOST_MARKS_IN_A_ROW = 3
 _LOOK_AHEAD = 32
+_FIRST_RECORD_WITHIN = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,14 @@ class Style:
         return (length + 2 * self.counts_itself).to_bytes(2, self.order)
 
 
+_ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")
+_STYLES = [Style(*each) for each in product(_ORDERS, (False, True), (False, True))]
+
+
 def recognise(data: bytes) -> tuple[Style, set[int]] | None:
     """The style that best explains the start of the file, and the lengths that it proves."""
     best: tuple[int, Style, set[int]] | None = None
-    orders: tuple[Literal["big", "little"], ...] = ("big", "little")
-    for style in (Style(*each) for each in product(orders, (False, True), (False, True))):
+    for style in _STYLES:
         steps = list(islice(style.walk(data, 0), _LOOK_AHEAD))
         lengths = Counter(length for length, _ in steps if length)
         exact = bool(lengths) and steps[-1][1] == len(data)
@@ -54,7 +60,24 @@ def recognise(data: bytes) -> tuple[Style, set[int]] | None:
         score = sum(lengths[length] for length in proven) + _LOOK_AHEAD * exact
         if proven and (best is None or score > best[0]):
             best = (score, style, proven)
-    return best and best[1:]
+    return best[1:] if best else _after_damaged_start(data)
+
+
+def _after_damaged_start(data: bytes) -> tuple[Style, set[int]] | None:
+    """Look for four records of one length in a row."""
+    if len(data) < 2 * _SHORTEST_RECORD:
+        return None
+    for style in (each for each in _STYLES if not each.padded):
+        words = np.ndarray((len(data) - 1,), ">u2" if style.order == "big" else "<u2", data, strides=(1,))
+        first = words[:_FIRST_RECORD_WITHIN].astype(np.int64)
+        step = first + 2 - 2 * style.counts_itself
+        starts = np.flatnonzero((step >= 2 + _SHORTEST_RECORD) & (first >> 8 != first & 0xFF))
+        for hops in (1, 2, 3):
+            starts = starts[starts + hops * step[starts] < len(words)]
+            starts = starts[words[starts + hops * step[starts]] == first[starts]]
+        if len(starts):
+            return style, {int(step[starts[0]]) - 2}
+    return None
 
 
 def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeImage:

@@ -100,7 +100,10 @@ def _is_whole(data: bytes, offset: int, end: int, stop: int, framing: Framing) -
     resume = framing.next_start(data, offset + 1, stop)
     if resume is None or is_label(data, end):
         return True
-    return resume >= end and any((resume - end) % length == 0 for length in framing.lengths)
+    if resume < end:
+        # The last record's own blocks can pass for the start of a record that is cut short.
+        return resume + framing.length_at(data, resume) > stop
+    return any((resume - end) % length == 0 for length in framing.lengths)
 
 
 def _cause(length: int, found: int, at_end: bool) -> str:

@@ -1,0 +1,85 @@
+import os
+import shutil
+import tempfile
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from crs_app import prefect_server
+from crs_app.main import main
+
+# Set before anything imports Prefect or botocore, so that no test can reach past this machine.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CRS_"))]:
+    del os.environ[name]
+PREFECT_PORT = prefect_server.free_port()
+PREFECT_HOME = tempfile.mkdtemp(prefix="crs-test-prefect-")
+os.environ.update(
+    PREFECT_HOME=PREFECT_HOME,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    DO_NOT_TRACK="1",
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_ACCESS_KEY_ID="dummy",
+    AWS_SECRET_ACCESS_KEY="dummy",
+    AWS_DEFAULT_REGION="us-east-1",
+    AWS_ENDPOINT_URL=f"http://127.0.0.1:{prefect_server.free_port()}",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+)
+prefect_server.point_client_at(f"http://127.0.0.1:{PREFECT_PORT}/api")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    # A server takes long to start, so the tests that share it go to one worker.
+    for item in items:
+        if "prefect" in item.fixturenames and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group("prefect"))
+
+
+@pytest.fixture(autouse=True)
+def _in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def prefect():
+    from tests.support.prefect_api import PrefectApi
+
+    with prefect_server.own_server(PREFECT_PORT, temporary=False, meanwhile=lambda: __import__("flows.batch")):
+        yield PrefectApi(os.environ["PREFECT_API_URL"])
+        from flows.batch import wait_until_recorded
+
+        wait_until_recorded([])
+
+
+@dataclass
+class Result:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def crs(capsys):
+    """Runs the command in this process, and checks its exit status."""
+
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        try:
+            code = main([str(each) for each in arguments])
+        except SystemExit as stop:
+            code = stop.code
+        result = Result(code, *capsys.readouterr())
+        assert result.code == expect, result
+        assert "Traceback" not in result.err
+        return result
+
+    return run

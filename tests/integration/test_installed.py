@@ -1,0 +1,26 @@
+"""The built wheel, in a folder of the user's, with no Prefect server running."""
+
+import os
+import sqlite3
+import subprocess
+import sys
+
+from crs_core import open_store
+from tests.support.data import NEW_YEAR, ROOT
+
+
+def test_the_wheel_runs_a_tape_on_a_temporary_server_beside_the_users_own_modules(wheel, tmp_path):
+    for decoy in ("tasks.py", "flows.py"):
+        (tmp_path / decoy).write_text("raise SystemExit('the decoy was imported')")
+    environment = os.environ | wheel | {"PREFECT_HOME": str(tmp_path / "home")}
+    del environment["PREFECT_API_URL"]
+    where = [sys.executable, "-P", "-c", "import crs_core; print(crs_core.__file__)"]
+    assert not subprocess.check_output(where, env=environment, text=True).startswith(str(ROOT))
+
+    finished = subprocess.run(["crs", "run", NEW_YEAR], env=environment, capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    assert [line.split()[0] for line in finished.stderr.splitlines()] == ["Starting", "Reducing"]
+    assert len(open_store("crs-store").table("isee3", "volumes")) == 9
+
+    with sqlite3.connect(tmp_path / "home" / "prefect.db") as database:
+        assert database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 7

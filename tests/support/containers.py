@@ -1,0 +1,74 @@
+"""Writers of each container, kept apart from the product's readers."""
+
+import bz2
+import io
+import struct
+import tarfile
+import zlib
+
+END_OF_MEDIUM = b"\xff" * 4
+
+
+def files_of(image):
+    """The records of a clean, padded SIMH image, file by file."""
+    files, position = [[]], 0
+    while image[position : position + 4] not in (b"", END_OF_MEDIUM):
+        (length,) = struct.unpack_from("<I", image, position)
+        if length:
+            files[-1].append(image[position + 4 : position + 4 + length])
+        else:
+            files.append([])
+        position += length + length % 2 + 8 if length else 4
+    return [records for records in files if records]
+
+
+def simh_block(record, padded=True, flag=0):
+    length = struct.pack("<I", len(record) | flag)
+    return length + record + bytes(padded * (len(record) % 2)) + length
+
+
+def simh(files, padded=True, between=bytes(4)):
+    return between.join(b"".join(simh_block(each, padded) for each in records) for records in files) + bytes(8)
+
+
+def aws(files, compress=None, chunk=65535):
+    image, previous = b"", 0
+    for record in [*(each for records in files for each in [*records, None]), None]:
+        if record is None:
+            image, previous = image + struct.pack("<HHBB", 0, previous, 0x40, 0), 0
+            continue
+        stored, method = {None: (record, 0), "zlib": (zlib.compress(record), 1), "bzip2": (bz2.compress(record), 2)}[
+            compress
+        ]
+        for start in range(0, len(stored), chunk):
+            piece = stored[start : start + chunk]
+            flags = 0x80 * (start == 0) | 0x20 * (start + chunk >= len(stored)) | method
+            image, previous = image + struct.pack("<HHBB", len(piece), previous, flags, 0) + piece, len(piece)
+    return image
+
+
+def flat(files):
+    return b"".join(b"".join(records) for records in files)
+
+
+def prefixed(files, order="big", extra=0, marks=False):
+    framed = (b"".join((len(each) + extra).to_bytes(2, order) + each for each in records) for records in files)
+    return (bytes(2) if marks else b"").join(framed)
+
+
+def tar(members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, data in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+    return buffer.getvalue()
+
+
+def with_labels(files, encoding="cp037"):
+    def labels(*names):
+        return [name.ljust(80).encode(encoding) for name in names]
+
+    labelled = [each for records in files for each in (labels("HDR1EDR", "HDR2F"), records, labels("EOF1EDR", "EOF2F"))]
+    return [labels("VOL1E0412") + labelled[0], *labelled[1:]]
