@@ -24,7 +24,7 @@ def find_config(given: str | None = None) -> str | None:
 
 
 def load_settings(path: str | None) -> Settings:
-    if path is None:
+    if not path:
         return Settings()
     try:
         with open(path, "rb") as file:
@@ -45,7 +45,8 @@ def load_settings(path: str | None) -> Settings:
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at `$.")
         raise UsageError(f"{path}: bad value for {where.rstrip('`')}: {cause}") from None
-    return msgspec.structs.replace(settings, store=_beside(path, settings.store))
+    inbox = msgspec.structs.replace(settings.inbox, path=_beside(path, settings.inbox.path))
+    return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
 
 
 def store_url(given: str | None, settings: Settings) -> str:

@@ -15,7 +15,7 @@ from crs_core.settings import Settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.text import printable
-from crs_core.times import to_ms
+from crs_core.times import iso, to_ms
 
 
 class Request(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -34,9 +34,14 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
         parameters: dict[str, Any] = msgspec.to_builtins(self)
         return parameters
 
+    def with_options(self, options: TapeOptions) -> "Request":
+        start_time = None if options.start_time is None else iso(options.start_time)
+        return msgspec.structs.replace(self, **msgspec.structs.asdict(options) | {"start_time": start_time})
+
 
 class Outcome(msgspec.Struct):
     name: str
+    source: str
     flow_run_id: str | None = None
     report: Report | None = None
     error: str | None = None

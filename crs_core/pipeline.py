@@ -79,8 +79,8 @@ def reduction_stages(job: Job) -> list[str]:
 
 
 def run_stage(job: Job, name: str, attempt: int = 1) -> Job:
-    with _tracked(job, name, attempt) as stage:
-        plan = recipes(job.tape, job.settings)
+    plan = recipes(job.tape, job.settings)
+    with _tracked(job, name, attempt, plan[name].folder) as stage:
         if _reuse(job, stage, plan[name]) is None:
             outputs.write_output(job.files, plan[name], _compute(job, name, plan), job.tape.flow_run_id)
     return job
@@ -126,10 +126,10 @@ def record_failure(job: Job, stage: str, error: BaseException) -> None:
 
 
 @contextmanager
-def _tracked(job: Job, name: str, attempt: int) -> Iterator[StageRecord]:
+def _tracked(job: Job, name: str, attempt: int, output: str | None = None) -> Iterator[StageRecord]:
     """Keep the catalog told of the stage that runs. Its end is saved as the next one starts."""
     began = time.perf_counter()
-    stage = job.tape.stages[name] = StageRecord("running", now(), attempt)
+    stage = job.tape.stages[name] = StageRecord("running", now(), attempt, output=output)
     job.tape.state, job.tape.stage, job.tape.error = "running", name, None
     try:
         if name == "verify":
@@ -161,6 +161,7 @@ def _take_in(job: Job) -> bytes:
     tape = msgspec.structs.replace(pending, sha256=sha256, size=len(data))
     if known := catalog.load(files, sha256):
         tape.name, tape.options = known.name, pending.options.over(known.options)
+        tape.snapshot, tape.start, tape.stop = known.snapshot, known.start, known.stop
         tape.other_names = sorted({*known.other_names, pending.name} - {known.name})
     catalog.save(files, tape)
     catalog.forget(files, pending)

@@ -68,6 +68,13 @@ class Retries(Section, frozen=True):
     first_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
 
 
+class Inbox(Section, frozen=True):
+    path: str | None = None
+    cron: str = "*/5 * * * *"
+    settle_seconds: Annotated[float, Meta(ge=0, le=1e6)] = 60.0
+    tries: Annotated[int, Meta(ge=1, le=100)] = 3
+
+
 class Settings(Section, frozen=True):
     store: str | None = None
     limits: Limits = Limits()
@@ -76,6 +83,7 @@ class Settings(Section, frozen=True):
     volumes: Volumes = Volumes()
     isee3: Isee3 = Isee3()
     retries: Retries = Retries()
+    inbox: Inbox = Inbox()
 
     def values(self, keys: Iterable[str]) -> dict[str, Any]:
         """The values of dotted keys, each a section or a setting in one."""

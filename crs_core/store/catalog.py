@@ -12,6 +12,7 @@ from crs_core.locations import name_of
 from crs_core.options import TapeOptions
 from crs_core.store.files import Files
 from crs_core.text import counted
+from crs_core.times import now
 
 STAGE_TITLES = {
     "verify": "verify header",
@@ -23,6 +24,7 @@ STAGE_TITLES = {
     "catalog": "update catalog",
 }
 State = Literal["running", "done", "failed", "withdrawn"]
+INTERRUPTED = "was interrupted: its process is gone"
 _SHORTEST_HASH = 6
 
 
@@ -92,6 +94,11 @@ def save(files: Files, record: TapeRecord) -> None:
     files.write_json(_path(record.key), record)
 
 
+def set_state(files: Files, record: TapeRecord, state: State) -> None:
+    record.state, record.process, record.updated = state, None, now()
+    save(files, record)
+
+
 def forget(files: Files, record: TapeRecord) -> None:
     files.delete(_path(record.key))
 
@@ -104,7 +111,7 @@ def load(files: Files, key: str) -> TapeRecord | None:
 def load_all(files: Files) -> list[TapeRecord]:
     paths = [path for path in files.list("catalog") if path.endswith(".json") and "/." not in path]
     found = zip(paths, files.read_many(paths), strict=True)
-    records = [_decode(files, path, data) for path, data in found if data is not None]
+    records = [_decode_or_flag(files, path, data) for path, data in found if data is not None]
     return sorted(records, key=lambda record: (record.name, record.key))
 
 
@@ -133,10 +140,19 @@ def _decode(files: Files, path: str, data: bytes) -> TapeRecord:
     record = files.decode(path, data, TapeRecord)
     if record.state == "running" and record.process and _has_died(*record.process):
         record.state, record.error_can_pass = "failed", True
-        record.error = "was interrupted: its process is gone"
+        record.error = INTERRUPTED
         if record.stage in record.stages:
             record.stages[record.stage].state = "failed"
     return record
+
+
+def _decode_or_flag(files: Files, path: str, data: bytes) -> TapeRecord:
+    """One damaged record must not hide the others."""
+    try:
+        return _decode(files, path, data)
+    except StoreError as error:
+        key = path.removeprefix("catalog/").removesuffix(".json")
+        return TapeRecord(key[:12], "", key, "failed", error=str(error))
 
 
 def _has_died(host: str, pid: int) -> bool:

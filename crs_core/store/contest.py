@@ -33,17 +33,19 @@ class Claim:
             for begin, end in other.spans
         )
 
-    def reason(self) -> str:
+    def reason(self, claims: list["Claim"]) -> str:
         winner = self.beaten_by
         if winner is None:
-            return "kept"
+            beaten = [claim.member.name for claim in claims if claim.beaten_by is self]
+            alone = "no better tape that is kept overlaps it" if len(claims) > 1 else "no other tape has this volume"
+            return f"it ranks above {', '.join(beaten)}, which it overlaps" if beaten else alone
         if winner.dqsum != self.dqsum:
             why = f"has the greater quality sum ({winner.dqsum:,} against {self.dqsum:,})"
         elif winner.member.name != self.member.name:
             why = "has the same quality sum and the later name"
         else:
             why = "has the same quality sum and name, and the greater hash"
-        return f"overlaps {winner.member.name}, which {why}"
+        return f"it overlaps {winner.member.name}, which {why}"
 
 
 def contest(coverage: Iterable[tuple[Member, Columns]], volumes: np.ndarray) -> dict[int, list[Claim]]:

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
@@ -95,6 +95,13 @@ class Files:
     def delete(self, path: str) -> None:
         with suppress(FileNotFoundError), self._faults():
             self._filesystem.rm_file(f"{self._root}/{path}")
+
+    def prune(self, folders: Iterable[str]) -> None:
+        """Remove the folders, and those in them, that are empty. S3 has none."""
+        for folder in () if self.remote else folders:
+            for inner, _, _ in os.walk(f"{self._root}/{folder}", topdown=False):
+                with suppress(OSError):
+                    os.rmdir(inner)
 
     def size(self, path: str) -> int | None:
         with suppress(FileNotFoundError), self._faults():

@@ -51,7 +51,9 @@ class Merger:
         if old and old.work == member.work:
             mended = self._settle(base, [old])
             return None if mended is base else mended
-        return self._settle(base.replacing([member]), [member, old] if old else [member])
+        return self._settle(
+            base.replacing([replace(member, merged_in=base.number + 1)]), [member, old] if old else [member]
+        )
 
     def _settle(self, snapshot: Snapshot, changed: Iterable[Member]) -> Snapshot:
         """Work out again every part that the changed tapes reach into."""

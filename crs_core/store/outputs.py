@@ -12,7 +12,7 @@ from crs_core.findings import Findings
 from crs_core.stage import Product
 from crs_core.store.files import Files
 from crs_core.times import now
-from crs_core.version import __version__
+from crs_core.version import code_version
 
 MANIFEST = "manifest.json"
 
@@ -52,13 +52,18 @@ def table_path(folder: str, table: str) -> str:
     return f"{folder}/{table}.parquet"
 
 
+def folder_of(path: str) -> str:
+    """The output that a file of WORK or of the encyclopedia belongs to."""
+    return "/".join(path.split("/")[:2])
+
+
 def write_output(files: Files, recipe: Recipe, product: Product, flow_run_id: str | None) -> Manifest:
     stored = {}
     for name, table in product.tables.items():
         data = parquet.encode(table)
         files.write(table_path(recipe.folder, name), data)
         stored[name] = StoredFile(hashlib.sha256(data).hexdigest(), len(data), len(table))
-    manifest = Manifest(recipe, stored, product.facts, product.findings, __version__, flow_run_id, now())
+    manifest = Manifest(recipe, stored, product.facts, product.findings, code_version(), flow_run_id, now())
     files.write_json(f"{recipe.folder}/{MANIFEST}", manifest)
     return manifest
 

@@ -36,14 +36,14 @@ class Store:
         self.snapshot = snapshots.latest(self.storage) if as_of is None else snapshots.as_of(self.storage, as_of)
 
     def spacecraft(self) -> list[str]:
-        return sorted(map(str, self.snapshot.values("spacecraft")))
+        return sorted(self.snapshot.values("spacecraft"))
 
     def tapes(self) -> list[catalog.TapeRecord]:
         return catalog.load_all(self.storage)
 
     def volume_seconds(self, spacecraft: str) -> int | None:
         lengths = self.snapshot.values("volume_seconds", spacecraft=spacecraft) - {None}
-        return int(str(lengths.pop())) if lengths else None
+        return int(lengths.pop()) if lengths else None
 
     def schema(self, spacecraft: str, table: str, columns: Sequence[str] | None = None) -> pa.Schema:
         check_choice("spacecraft", spacecraft, list(TABLES))

@@ -1,8 +1,9 @@
 """The chain of numbered snapshots. Each is a Parquet file with a row for each tape in the encyclopedia."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -14,7 +15,7 @@ from crs_core.errors import PassingFault, StoreError
 from crs_core.store.files import Files
 from crs_core.tables import to_numpy
 from crs_core.times import now
-from crs_core.version import __version__
+from crs_core.version import code_version
 
 _HINT = "snapshots/latest"
 _OLDEST_KEPT = "snapshots/oldest-kept"
@@ -42,6 +43,8 @@ class Member(msgspec.Struct, frozen=True):
     start: int
     stop: int
     parts: list[Part]
+    merged_in: int = 0
+    """The snapshot that took this WORK in."""
 
 
 class Commit(msgspec.Struct, frozen=True):
@@ -49,7 +52,7 @@ class Commit(msgspec.Struct, frozen=True):
     subject: str
     flow_run_id: str | None = None
     time: str = msgspec.field(default_factory=now)
-    code_version: str = __version__
+    code_version: str = msgspec.field(default_factory=code_version)
 
 
 _TEXTS = pa.list_(pa.field("element", pa.string()))
@@ -62,6 +65,7 @@ _SCHEMA = pa.schema(
         ("start", pa.int64()),
         ("stop", pa.int64()),
         ("parts", pa.list_(pa.field("element", _PART))),
+        ("merged_in", pa.int32()),
     ]
 )
 
@@ -86,8 +90,13 @@ class Snapshot:
     def member(self, sha256: str) -> Member | None:
         return next(iter(self.members(None, None, sha256=sha256)), None)
 
-    def values(self, column: str, **equal: str) -> set[object]:
+    def values(self, column: str, **equal: str) -> set[Any]:
         return set(self.rows[column].filter(self._where(equal)).unique().to_pylist())
+
+    def references(self) -> Iterator[tuple[str, list[str]]]:
+        """Each tape's hash, and its WORK folder with the files that stand for it."""
+        for row in self.rows.select(["sha256", "work", "parts"]).to_pylist():
+            yield row["sha256"], [row["work"], *(path for part in row["parts"] for path in part["files"])]
 
     def replacing(self, members: Iterable[Member], removed: Iterable[str] = ()) -> "Snapshot":
         added = pa.Table.from_pylist(msgspec.to_builtins(list(members)), _SCHEMA)

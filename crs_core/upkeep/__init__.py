@@ -1,0 +1,1 @@
+"""Looking after a store: reruns, the inbox, history, provenance, checks and garbage collection."""

@@ -1,0 +1,106 @@
+"""Find the tapes in an inbox that are new and whole. The inbox itself is only ever read.
+
+The store keeps empty marker files for each state of each file that it has seen: one for every try,
+and one when there is nothing more to try.
+"""
+
+import hashlib
+import posixpath
+import time
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from crs_core import locations
+from crs_core.errors import CrsError, PassingFault, TapeError
+from crs_core.settings import Settings
+from crs_core.store import catalog
+from crs_core.store.files import Files
+from crs_core.tapes.bundle import is_litter
+from crs_core.tapes.source import read_source
+
+_FOLDER = "inbox-seen"
+_UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", "~")
+
+
+@dataclass(frozen=True)
+class Arrival:
+    url: str
+    signature: str
+    """Changes whenever the file does."""
+    changed: float
+
+
+class Inbox:
+    def __init__(self, url: str, files: Files, settings: Settings) -> None:
+        self.url, self._files, self._settings = locations.absolute(url), files, settings
+        if f"{files.url}/".startswith(f"{self.url}/") or self.url.startswith(f"{files.url}/"):
+            raise CrsError(f"{self.url}: the inbox and the store cannot be inside one another")
+        self._markers = set(files.list(_FOLDER))
+        self._tries = Counter(marker.partition(".")[0] for marker in self._markers)
+
+    def look(self) -> tuple[list[Arrival], list[Arrival]]:
+        """The files to take now, and those that are still being copied."""
+        new = [
+            arrival
+            for arrival in self._arrivals()
+            if f"{_stem(arrival)}.settled" not in self._markers
+            and self._tries[_stem(arrival)] < self._settings.inbox.tries
+        ]
+        quiet_since = time.time() - self._settings.inbox.settle_seconds
+        return [a for a in new if a.changed <= quiet_since], [a for a in new if a.changed > quiet_since]
+
+    def take(self, arrival: Arrival) -> bool:
+        """Whether to run it. A try counts before it is made, so a tape that kills its process is given up too."""
+        if self._is_known(arrival):
+            self.settle(arrival)
+            return False
+        return self._files.create(f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}", b"")
+
+    def settle(self, arrival: Arrival) -> None:
+        self._files.write(f"{_stem(arrival)}.settled", b"")
+
+    def _is_known(self, arrival: Arrival) -> bool:
+        """Whether these bytes are done, or were withdrawn, under any name."""
+        with suppress(TapeError, PassingFault):
+            sha256 = hashlib.sha256(read_source(arrival.url, self._settings.limits)).hexdigest()
+            known = catalog.load(self._files, sha256)
+            return known is not None and known.state in ("done", "withdrawn")
+        return False
+
+    def _arrivals(self) -> list[Arrival]:
+        """Each file is a tape, and so is each folder."""
+        filesystem, root = locations.resolve(self.url)
+        with locations.faults(self.url, CrsError):
+            # On S3 an empty inbox is no folder at all. Listing its bucket still shows a wrong name or key.
+            if locations.is_s3(self.url):
+                filesystem.call_s3(
+                    "list_objects_v2", Bucket=root.partition("/")[0], Prefix=root.partition("/")[2], MaxKeys=1
+                )
+            elif not filesystem.isdir(root):
+                raise CrsError(f"{self.url}: the inbox does not exist")
+            found = filesystem.find(root, detail=True)
+        tapes: dict[str, dict[str, Any]] = {}
+        for path, details in sorted(found.items()):
+            name = posixpath.relpath(path, root)
+            if not is_litter(name) and not path.endswith("/") and name != ".":
+                tapes.setdefault(name.partition("/")[0], {})[name] = details
+        return [
+            _arrival(f"{self.url}/{name}", contents)
+            for name, contents in tapes.items()
+            if not any(part.lower().endswith(_UNFINISHED) for each in contents for part in each.split("/"))
+        ]
+
+
+def _arrival(url: str, contents: dict[str, Any]) -> Arrival:
+    # A copy may keep the original's modification time. Its status-change time is always fresh.
+    times = [max(locations.modified(each), each.get("created") or 0) for each in contents.values()]
+    state = [
+        (name, each["size"], each.get("ETag"), when) for (name, each), when in zip(contents.items(), times, strict=True)
+    ]
+    return Arrival(url, hashlib.sha256(repr((url, state)).encode()).hexdigest()[:32], max(times))
+
+
+def _stem(arrival: Arrival) -> str:
+    return f"{_FOLDER}/{arrival.signature}"
