@@ -9,6 +9,7 @@ from crs_core.errors import UsageError
 from crs_core.times import duration_ms, to_ms
 
 if TYPE_CHECKING:
+    from crs_core.options import TapeOptions
     from crs_core.settings import Settings
     from crs_core.store.files import Files
     from crs_core.store.reader import Store
@@ -40,9 +41,19 @@ def add_tape_options(parser: Parser) -> None:
     parser.add_argument("--bit-rate", metavar="N", type=int, help="bit/s of bare minor frames (default: 2048)")
 
 
+def tape_options(arguments: Arguments) -> "TapeOptions":
+    from crs_core import intake
+
+    return intake.tape_options(arguments.start_time, arguments.bit_rate)
+
+
 def add_period_options(parser: Parser) -> None:
     parser.add_argument("--start", metavar="T", type=time, help="such as 1979-03-05, 1979-064 or 1979-03-05T12:00")
     parser.add_argument("--stop", metavar="T", type=time, help="exclusive")
+    add_snapshot_option(parser)
+
+
+def add_snapshot_option(parser: Parser) -> None:
     parser.add_argument("--as-of", metavar="N", type=whole_number(0), help="read snapshot N, not the latest")
 
 
@@ -59,10 +70,10 @@ def _checked(convert: Callable[[str], int]) -> Callable[[str], int]:
 time, duration = _checked(to_ms), _checked(duration_ms)
 
 
-def whole_number(least: int) -> Callable[[str], int]:
+def whole_number(least: int, most: int = 10**9) -> Callable[[str], int]:
     def convert(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and least <= int(text) < 10**9):
-            raise UsageError(f"{text!r} is not a whole number of {least} or more")
+        if not (text.isascii() and text.isdigit() and len(text) < 12 and least <= int(text) <= most):
+            raise UsageError(f"{text!r} is not a whole number from {least} to {most:,}")
         return int(text)
 
     return _checked(convert)

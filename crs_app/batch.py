@@ -6,26 +6,30 @@ from collections.abc import Sequence
 from crs_app import prefect_server, terminal
 from crs_core.errors import CrsError
 from crs_core.intake import Outcome, Request
+from crs_core.store.catalog import TapeRecord
 from crs_core.text import counted
 
 
-def run_batch(requests: Sequence[Request]) -> int:
-    """Returns the number of tapes that failed."""
+def run_batch(
+    requests: Sequence[Request], jobs: int | None = None, dask: str | None = None, earlier: Sequence[TapeRecord] = ()
+) -> int:
+    """Returns the number of tapes that failed. `earlier` holds the records of the runs that these resume."""
     outcomes: list[Outcome] = []
     with prefect_server.connect(meanwhile=lambda: importlib.import_module("flows.batch")) as temporary:
-        from flows import batch
+        from flows import batch, client, cluster
 
-        if problem := batch.server_problem():
+        if problem := client.server_problem():
             raise CrsError(problem)
+        client.close_interrupted(earlier)
         with terminal.progress(f"Reducing {counted(len(requests), 'tape')}", len(requests)) as advance:
-            for outcome in batch.run_tapes(requests):
+            for outcome in cluster.run_tapes(requests, dask, jobs) if dask else batch.run_tapes(requests, jobs or 1):
                 outcomes.append(outcome)
                 advance()
                 terminal.warn(outcome.warnings())
                 count = f"[{len(outcomes)}/{len(requests)}] " if len(requests) > 1 else ""
                 (terminal.error if outcome.error else terminal.say)(count + outcome.line())
         if temporary:
-            batch.wait_until_recorded(outcomes)
+            client.wait_until_recorded(outcomes)
     failed = sum(outcome.error is not None for outcome in outcomes)
     if len(requests) > 1:
         terminal.say(f"{len(outcomes) - failed} done, {failed} failed")

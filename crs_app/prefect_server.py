@@ -35,12 +35,26 @@ _QUIET_CLIENT = {
 
 
 def prefect_home() -> Path:
-    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    return Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser().absolute()
 
 
 def address_file() -> Path:
     """Where a running `crs serve` leaves its Prefect API's address."""
     return prefect_home() / "crs-serve.url"
+
+
+def log_file() -> Path:
+    return prefect_home() / "crs-server.log"
+
+
+@contextmanager
+def announced() -> Iterator[None]:
+    """Let other crs commands find this process's server."""
+    address_file().write_text(os.environ["PREFECT_API_URL"])
+    try:
+        yield
+    finally:
+        address_file().unlink(missing_ok=True)
 
 
 def is_up(api_url: str) -> bool:
@@ -66,17 +80,17 @@ def point_client_at(api_url: str) -> None:
 @contextmanager
 def own_server(port: int, temporary: bool, meanwhile: Callable[[], object]) -> Iterator[subprocess.Popen[bytes]]:
     """A server on loopback that ends with this process, even after kill -9."""
+    os.environ["PREFECT_HOME"] = str(prefect_home())  # the same in any working folder
     origin = f"http://{LOOPBACK}:{port}"
     point_client_at(f"{origin}/api")
     environment = _SERVER_DEFAULTS | {"PREFECT_SERVER_CORS_ALLOWED_ORIGINS": origin} | dict(os.environ)
     environment |= {"PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING", "PREFECT_UI_API_URL": "/api"}
     command = [sys.executable, "-P", "-m", "crs_app.prefect_process", str(port), str(int(temporary))]
-    log_path = prefect_home() / "crs-server.log"
     try:
         prefect_home().mkdir(parents=True, exist_ok=True)
-        log = log_path.open("ab")
+        log = log_file().open("ab")
     except OSError as error:
-        raise CrsError(f"{log_path}: {error.strerror}; set PREFECT_HOME to a folder that you can write") from None
+        raise CrsError(f"{log_file()}: {error.strerror}; set PREFECT_HOME to a folder that you can write") from None
     # Two servers must not migrate one database at once. The system frees this lock if its holder dies.
     with log, FileLock(prefect_home() / "crs-server.lock") as starting:
         server = subprocess.Popen(
@@ -84,7 +98,7 @@ def own_server(port: int, temporary: bool, meanwhile: Callable[[], object]) -> I
         )
         try:
             meanwhile()
-            _wait_until_up(server, f"{origin}/api", log_path)
+            _wait_until_up(server, f"{origin}/api")
             starting.release()
             yield server
         finally:
@@ -107,11 +121,11 @@ def connect(meanwhile: Callable[[], object]) -> Iterator[bool]:
         os.environ.pop("PREFECT_API_URL", None)
 
 
-def _wait_until_up(server: subprocess.Popen[bytes], api_url: str, log_path: Path) -> None:
+def _wait_until_up(server: subprocess.Popen[bytes], api_url: str) -> None:
     deadline = time.monotonic() + _START_LIMIT_SECONDS
     while not is_up(api_url):
         if server.poll() is not None or time.monotonic() > deadline:
-            raise CrsError(f"the Prefect server did not start; see {log_path}")
+            raise CrsError(f"the Prefect server did not start; see {log_file()}")
         time.sleep(0.1)
 
 

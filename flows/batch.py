@@ -1,51 +1,76 @@
 """Run many tapes, each in a flow run of its own. One that fails does not stop the rest."""
 
-import time
-from collections.abc import Iterator, Sequence
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from itertools import islice
 from typing import Any
 
-from prefect import Flow, get_client
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
+from prefect import Flow, State
+from prefect.states import Completed, Failed
 
 from crs_core.errors import explain
 from crs_core.intake import Outcome, Request
 from flows.tape import reduce_tape
 
-_LONGEST_WAIT_SECONDS = 15
 
-
-def server_problem() -> str | None:
-    with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-        return f"the Prefect server at {client.api_url} does not answer: {error}" if error else None
-
-
-def run_tapes(requests: Sequence[Request]) -> Iterator[Outcome]:
-    yield from map(run_one, requests)
+def run_tapes(requests: Sequence[Request], jobs: int = 1) -> Iterator[Outcome]:
+    """In the order in which they finish."""
+    if min(jobs, len(requests)) <= 1:
+        yield from map(run_one, requests)
+        return
+    waiting = list(requests)
+    while waiting:
+        yield from _run_until_a_worker_dies(waiting, min(jobs, len(waiting)))
 
 
 def run_one(request: Request, flow: Flow[..., Any] = reduce_tape) -> Outcome:
     try:
         state = flow(**request.parameters(), return_state=True)
     except Exception as error:
-        return Outcome(request.name, error=f"Prefect could not run it: {explain(error)}", error_can_pass=True)
+        return _lost(request, f"Prefect could not run it: {explain(error)}")
     outcome = getattr(state.data, "result", state.data)
-    return outcome if isinstance(outcome, Outcome) else Outcome(request.name, error=state.message, error_can_pass=True)
+    return outcome if isinstance(outcome, Outcome) else _lost(request, str(state.message))
 
 
-def wait_until_recorded(outcomes: Sequence[Outcome]) -> None:
-    """Task states reach the server after their flow ends. A temporary server must not stop before then."""
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=_LONGEST_WAIT_SECONDS)
-    recent = [outcome for outcome in outcomes if outcome.flow_run_id][-50:]
-    finished = {
-        "flow_runs": {"id": {"any_": [outcome.flow_run_id for outcome in recent]}},
-        "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
-    }
-    deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
-    with get_client(sync_client=True) as client:
-        while recent and time.monotonic() < deadline:
-            if client.request("POST", "/task_runs/count", json=finished).json() >= sum(o.tasks_run for o in recent):
-                return
-            time.sleep(0.1)
+def conclude(outcomes: Iterable[Outcome], remark: str = "") -> State[None]:
+    """The state of a flow that ran tapes: Failed if any of them failed."""
+    results = list(outcomes)
+    failed = [outcome.line() for outcome in results if outcome.error]
+    summary = "; ".join([f"{len(results) - len(failed)} done, {len(failed)} failed{remark}", *failed[:10]])
+    return (Failed if failed else Completed)(message=summary)
+
+
+def _run_until_a_worker_dies(waiting: list[Request], jobs: int) -> Iterator[Outcome]:
+    # Spawned, because s3fs hangs after a fork.
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        running: dict[Future[Outcome], Request] = {}
+        broken = False
+        while running or (waiting and not broken):
+            try:
+                for request in list(islice(waiting, 0 if broken else jobs - len(running))):
+                    running[pool.submit(run_one, request)] = request
+                    waiting.remove(request)
+            except BrokenExecutor:
+                broken = True
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                request, died = running.pop(future), isinstance(future.exception(), BrokenExecutor)
+                broken |= died
+                yield _lost(request, "a worker process died") if died else future.result()
+
+
+def _start_worker() -> None:
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _lost(request: Request, why: str) -> Outcome:
+    return Outcome(request.name, request.tape, error=f"{why}; `crs rerun` resumes it", error_can_pass=True)

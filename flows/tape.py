@@ -36,7 +36,7 @@ def reduce_tape(
     """Verify, extract, monitor, analyze, write WORK, merge and catalog one tape.
 
     Args:
-        tape: Path or s3:// URL of the tape image.
+        tape: Absolute path or s3:// URL of the tape image.
         store: Folder or s3:// prefix of the store.
         config: Path of a crs.toml.
         start_time: Time of the first frame, for bare minor frames.
@@ -45,7 +45,7 @@ def reduce_tape(
         name: Name for the flow run, if not the file's.
         force: Redo every stage, though its output exists.
     """
-    outcome, stage, job = Outcome(_run_name(), flow_run.id), "verify", None
+    outcome, stage, job = Outcome(_run_name(), tape, flow_run.id), "verify", None
     try:
         options = intake.tape_options(start_time, bit_rate)
         job = intake.new_job(tape, store, load_settings(config), options, sha256, flow_run.id, force)

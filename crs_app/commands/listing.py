@@ -9,6 +9,7 @@ from crs_app.arguments import (
     add_period_options,
     add_tape_options,
     open_store,
+    tape_options,
     whole_number,
 )
 from crs_app.commands.tapes import naming
@@ -31,7 +32,7 @@ def register(commands: Commands) -> None:
 
 def show_list(arguments: Arguments) -> int:
     """`crs list FILE` lists a tape's records. `crs list isee3 [VIEW]` lists the encyclopedia."""
-    from crs_core import intake, listings
+    from crs_core import listings
     from crs_core.export import as_text
     from crs_core.formats import TABLES, open_tape
     from crs_core.tapes.source import read_source
@@ -45,9 +46,7 @@ def show_list(arguments: Arguments) -> int:
         limits = Setup.of(arguments).settings.limits
         with naming(arguments.subject) as name:
             image, tape_format = open_tape(read_source(arguments.subject, limits), limits)
-            records, findings = tape_format.records(
-                image, intake.tape_options(arguments.start_time, arguments.bit_rate)
-            )
+            records, findings = tape_format.records(image, tape_options(arguments))
         terminal.warn([f"{name}: {line}" for line in findings.lines()])
         table = listings.in_period(records, *period)
     shown = table.slice(0, arguments.limit)

@@ -1,15 +1,24 @@
-"""crs run"""
+"""crs run and crs rerun"""
 
 import os
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options
+from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options, whole_number
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, "run", run, "reduce tapes and merge them into the encyclopedia")
-    parser.add_argument("tapes", nargs="+", metavar="TAPE", help="a file, a folder of a tape's files, or an s3:// URL")
-    add_tape_options(parser)
+    runner = add_command(commands, "run", run, "reduce tapes and merge them into the encyclopedia")
+    runner.add_argument("tapes", nargs="+", metavar="TAPE", help="a file, a folder of a tape's files, or an s3:// URL")
+    add_tape_options(runner)
+    rerunner = add_command(commands, "rerun", rerun, "resume failed tapes, or redo stale ones")
+    rerunner.add_argument("tapes", nargs="*", metavar="TAPE", help="a tape's name, or the start of its SHA-256")
+    rerunner.add_argument("--failed", action="store_true", help="every tape that did not finish (the default)")
+    rerunner.add_argument("--stale", action="store_true", help="every tape that a changed setting or stage affects")
+    rerunner.add_argument("--dry-run", action="store_true", help="only say what would be done")
+    for parser in (runner, rerunner):
+        parser.add_argument("--force", action="store_true", help="redo every stage, though its output exists")
+        parser.add_argument("--jobs", "-j", metavar="N", type=whole_number(1), help="reduce N tapes at once")
+        parser.add_argument("--dask", metavar="ADDRESS", help="run the stages on this Dask scheduler's workers")
 
 
 def run(arguments: Arguments) -> int:
@@ -17,20 +26,45 @@ def run(arguments: Arguments) -> int:
     from crs_app.batch import run_batch
     from crs_core import intake, locations
 
-    setup = Setup.of(arguments)
-    given = {"start_time": arguments.start_time, "bit_rate": arguments.bit_rate}
-    intake.tape_options(**given)
+    setup, options = Setup.of(arguments), tape_options(arguments)
     sources = list(dict.fromkeys(map(locations.absolute, arguments.tapes)))
     missing = [source for source in sources if not locations.is_s3(source) and not os.path.exists(source)]
     for source in missing:
         terminal.error(f"{source}: does not exist")
     requests = [
-        intake.Request(source, setup.store, locations.name_of(source), setup.config, **given)
+        intake.Request(
+            source, setup.store, locations.name_of(source), setup.config, force=arguments.force
+        ).with_options(options)
         for source in sources
         if source not in missing
     ]
+    if not requests:
+        return 1
     if arguments.start_time and len(requests) > 1:
         terminal.warn(["--start-time dates every file of bare frames in this batch alike; run them one by one"])
-    if requests:
-        intake.enqueue(setup.files().prepare(), requests)
-    return 1 if (requests and run_batch(requests)) or missing else 0
+    intake.enqueue(setup.files().prepare(), requests)
+    return 1 if run_batch(requests, arguments.jobs, arguments.dask) or missing else 0
+
+
+def rerun(arguments: Arguments) -> int:
+    """Run tapes again from the store's own copies. Each resumes at its first missing output."""
+    from crs_app.batch import run_batch
+    from crs_core.pipeline import stale_stages
+    from crs_core.store.catalog import STAGE_TITLES
+    from crs_core.upkeep import reruns
+
+    setup = Setup.of(arguments)
+    files = setup.files().require()
+    tapes = reruns.choose(files, setup.settings, arguments.tapes, arguments.failed, arguments.stale)
+    if not tapes:
+        terminal.say("Nothing needs a rerun.")
+    elif arguments.dry_run:
+        for tape in tapes:
+            first = [*stale_stages(tape, setup.settings), "merge" if tape.state == "done" else tape.stage][0]
+            terminal.say(
+                f"{tape.name}: {tape.state}; would run from {STAGE_TITLES['verify' if arguments.force else first]}"
+            )
+    else:
+        requests = reruns.prepare(files.prepare(), tapes, setup.settings, setup.config, arguments.force)
+        return 1 if run_batch(requests, arguments.jobs, arguments.dask, tapes) else 0
+    return 0

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options
+from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options
 from crs_core.errors import TapeError
 
 
@@ -40,7 +40,7 @@ def quicklook(arguments: Arguments) -> int:
     from crs_core.tapes.source import read_source
 
     settings = Setup.of(arguments).settings
-    options = intake.tape_options(arguments.start_time, arguments.bit_rate)
+    options = tape_options(arguments)
     with naming(arguments.tape) as name, terminal.progress(f"Reducing {name}"):
         reduction = reduce_tape(read_source(arguments.tape, settings.limits), name, settings, options)
         for table, rows in reduction.tables.items():
@@ -48,7 +48,7 @@ def quicklook(arguments: Arguments) -> int:
             export.write_table(path, tables.plain_schema(rows.schema), [rows])
     with export.replacing(arguments.output / "report.txt") as path:
         path.write_text(reduction.report.text(), encoding="utf-8")
-    outcome = intake.Outcome(name, report=reduction.report)
+    outcome = intake.Outcome(name, arguments.tape, report=reduction.report)
     terminal.warn(outcome.warnings())
     terminal.say(outcome.line())
     terminal.say(f"Wrote report.txt and {', '.join(reduction.tables)} to {arguments.output}")

@@ -1,0 +1,40 @@
+"""The flow that sweeps the inbox."""
+
+from prefect import State, flow
+from prefect.states import Failed
+
+from crs_core import locations
+from crs_core.config import load_settings
+from crs_core.errors import CrsError, PassingFault
+from crs_core.intake import Request
+from crs_core.store.files import Files
+from crs_core.upkeep.inbox import Inbox
+from flows.batch import conclude, run_tapes
+
+
+@flow(name="sweep-inbox", persist_result=False)
+def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1) -> State[None]:
+    """Reduce every tape in the inbox that is new and whole.
+
+    Args:
+        inbox: Folder or s3:// prefix that tapes are dropped into.
+        store: Folder or s3:// prefix of the store.
+        config: Path of a crs.toml.
+        jobs: How many tapes to reduce at once.
+    """
+    try:
+        files = Files(store).prepare()
+        box = Inbox(inbox, files, load_settings(config))
+        ready, copying = box.look()
+        # Taken a few at a time, so that a tape that kills the sweep uses up no tries of all behind it.
+        step = 1 if jobs == 1 else 8 * jobs
+        outcomes = []
+        for first in range(0, len(ready), step):
+            taken = {arrival.url: arrival for arrival in ready[first : first + step] if box.take(arrival)}
+            for outcome in run_tapes([Request(url, files.url, locations.name_of(url), config) for url in taken], jobs):
+                outcomes.append(outcome)
+                if not outcome.error_can_pass:
+                    box.settle(taken[outcome.source])
+    except (CrsError, PassingFault) as error:
+        return Failed(message=str(error))
+    return conclude(outcomes, f", {len(copying)} still being copied" if copying else "")
