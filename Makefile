@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint format clean
+.PHONY: install demo test test-deploy lint format clean
 
 install: $(INSTALLED)
 
@@ -18,7 +18,10 @@ demo: $(INSTALLED)
 	$(BIN)/crs demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not deploy'
+
+test-deploy: $(INSTALLED)
+	$(BIN)/pytest -m deploy
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ os.environ.update(
     AWS_SECRET_ACCESS_KEY="dummy",
     AWS_DEFAULT_REGION="us-east-1",
     AWS_ENDPOINT_URL=f"http://127.0.0.1:{prefect_server.free_port()}",
+    AWS_MAX_ATTEMPTS="1",
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
@@ -55,9 +56,23 @@ def prefect():
 
     with prefect_server.own_server(PREFECT_PORT, temporary=False, meanwhile=lambda: __import__("flows.batch")):
         yield PrefectApi(os.environ["PREFECT_API_URL"])
-        from flows.batch import wait_until_recorded
+        from flows.client import wait_until_recorded
 
         wait_until_recorded([])
+
+
+@pytest.fixture(scope="session")
+def _s3_server():
+    from tests.support.s3 import S3Server
+
+    with S3Server(os.environ["AWS_ENDPOINT_URL"]) as server:
+        yield server
+
+
+@pytest.fixture
+def s3(_s3_server):
+    """moto's server, with a new bucket and no faults."""
+    return _s3_server.fresh()
 
 
 @dataclass

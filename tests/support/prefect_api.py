@@ -3,12 +3,12 @@ import time
 import httpx
 
 
-def eventually(probe, seconds=90):
+def eventually(probe, seconds=90, pause=0.2):
     """The first true result of `probe`."""
     deadline = time.monotonic() + seconds
     while not (result := probe()):
         assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.2)
+        time.sleep(pause)
     return result
 
 
@@ -32,5 +32,17 @@ class PrefectApi:
         def probe():
             tasks = self.post("/task_runs/filter", flow_runs={"id": {"any_": [run_id]}}, sort="EXPECTED_START_TIME_ASC")
             return len(tasks) >= count and all(each["end_time"] for each in tasks) and tasks
+
+        return eventually(probe)
+
+    def start(self, deployment, **parameters):
+        """What the Run button of Prefect's UI does."""
+        found = self.get(f"/deployments/name/{deployment}")
+        return self.post(f"/deployments/{found['id']}/create_flow_run", parameters=parameters)["id"]
+
+    def final_state(self, run_id):
+        def probe():
+            state = self.flow_run(run_id)["state"]
+            return state["type"] in ("COMPLETED", "FAILED", "CRASHED", "CANCELLED") and state
 
         return eventually(probe)

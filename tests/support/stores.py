@@ -6,6 +6,10 @@ from crs_core import intake, open_store, pipeline
 from crs_core.formats import TABLES
 from crs_core.options import TapeOptions
 from crs_core.settings import Retries, Settings
+from crs_core.store.files import Files
+from crs_core.upkeep import reruns
+from crs_core.upkeep.check import StoreCheck
+from tests.support.data import simulated
 
 NO_RETRIES = Settings(retries=Retries(count=0))
 
@@ -38,3 +42,33 @@ def contents(url, as_of=None):
 def assert_same(found, expected):
     assert found.keys() == expected.keys()
     assert [key for key in expected if not found[key].equals(expected[key])] == []
+
+
+def rerun(store, *names, settings=NO_RETRIES, stale=False, force=False):
+    """What `crs rerun` does. Returns the names of the tapes that it ran."""
+    files = Files(store)
+    requests = reruns.prepare(files, reruns.choose(files, settings, names, False, stale), settings, None, force)
+    for request in requests:
+        options = intake.tape_options(request.start_time, request.bit_rate)
+        run_job(intake.new_job(request.tape, request.store, settings, options, request.sha256, force=force))
+    return [request.name for request in requests]
+
+
+def states(store):
+    return {tape.name: tape.state for tape in open_store(store).tapes()}
+
+
+def assert_sound(store):
+    assert StoreCheck(Files(store)).run() == []
+
+
+def overlapping_tapes(count, folder="tapes"):
+    """Each shares a volume with the next, and every other one overlaps it."""
+    starts = [f"1978-09-22T{n * 28 // 60:02}:{n * 28 % 60:02}" for n in range(count)]
+    return [save(f"{folder}/t{n}.tap", simulated(start, f"{27 + n % 2 * 10}min", n)) for n, start in enumerate(starts)]
+
+
+def clean_run(tapes, store="clean"):
+    for tape in tapes:
+        ingest(store, tape)
+    return contents(store)
