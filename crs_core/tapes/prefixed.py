@@ -15,11 +15,14 @@ import numpy as np
 
 from crs_core.settings import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage
+from crs_core.tapes.labels import LABEL_BYTES
 
 _SHORTEST_RECORD = 12
 _MOST_MARKS_IN_A_ROW = 3
 _LOOK_AHEAD = 32
-_FIRST_RECORD_WITHIN = 1 << 14
+_CONVINCING = 8  # records of lengths that repeat
+_FEW_LENGTHS = 3
+_FIRST_RECORD_WITHIN = 1 << 15
 
 
 @dataclass(frozen=True)
@@ -50,34 +53,38 @@ _STYLES = [Style(*each) for each in product(_ORDERS, (False, True), (False, True
 
 def recognise(data: bytes) -> tuple[Style, set[int]] | None:
     """The style that best explains the start of the file, and the lengths that it proves."""
-    best: tuple[int, Style, set[int]] | None = None
+    readings = []
     for style in _STYLES:
         steps = list(islice(style.walk(data, 0), _LOOK_AHEAD))
         lengths = Counter(length for length, _ in steps if length)
-        exact = bool(lengths) and steps[-1][1] == len(data)
         # Runs of one byte, such as blanks, repeat a "length" in any file.
-        proven = {n for n, times in lengths.items() if exact or (times > 1 and len(set(style.prefix(n))) > 1)}
-        score = sum(lengths[length] for length in proven) + _LOOK_AHEAD * exact
-        if proven and (best is None or score > best[0]):
-            best = (score, style, proven)
-    return best[1:] if best else _after_damaged_start(data)
+        repeated = {n for n, times in lengths.items() if times > 1 and len(set(style.prefix(n))) > 1}
+        exact = bool(lengths) and steps[-1][1] == len(data)
+        if repeated or exact:
+            # A wrong style can keep in step by taking a record's last two zeros for a tape mark.
+            found = [index for index, (length, _) in enumerate(steps) if length in repeated]
+            marks = sum(length == 0 for length, _ in steps[: max(found, default=0)])
+            readings.append((len(found) - marks, exact, style, repeated or set(lengths)))
+    best = max(readings, key=lambda reading: reading[:2], default=None)
+    if best and best[0] >= _CONVINCING:
+        return best[2:]
+    return _after_damaged_start(data) or (best[2:] if best else None)
 
 
 def _after_damaged_start(data: bytes) -> tuple[Style, set[int]] | None:
-    """Look for four records of one length in a row."""
-    if len(data) < 2 * _SHORTEST_RECORD:
-        return None
-    for style in (each for each in _STYLES if not each.padded):
+    """Look for four or more records of one length in a row. Data can mimic a short run, so take the longest."""
+    runs = []
+    for style in (each for each in _STYLES if not each.padded and len(data) > 2 * _SHORTEST_RECORD):
         words = np.ndarray((len(data) - 1,), ">u2" if style.order == "big" else "<u2", data, strides=(1,))
         first = words[:_FIRST_RECORD_WITHIN].astype(np.int64)
         step = first + 2 - 2 * style.counts_itself
         starts = np.flatnonzero((step >= 2 + _SHORTEST_RECORD) & (first >> 8 != first & 0xFF))
-        for hops in (1, 2, 3):
+        for hops in range(1, _LOOK_AHEAD):
             starts = starts[starts + hops * step[starts] < len(words)]
             starts = starts[words[starts + hops * step[starts]] == first[starts]]
-        if len(starts):
-            return style, {int(step[starts[0]]) - 2}
-    return None
+            if hops >= 3 and len(starts):
+                runs.append((hops * int(step[starts].max()), style, {int(step[starts].max()) - 2}))
+    return max(runs, key=lambda run: run[0])[1:] if runs else None
 
 
 def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeImage:
@@ -86,7 +93,7 @@ def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeIma
     position = 0
     while position < len(data):
         length, end = next(style.walk(data, position), (None, position))
-        if length is None or not _leads_on(data, end, style, known):
+        if length is None or not _leads_on(data, position, end, style, known):
             resume = _next_record(data, position + 1, style, known)
             # It is whole if nothing follows, or if just one record is lost before the next good one.
             if length not in known or (resume is not None and resume - end - 2 not in known):
@@ -104,9 +111,19 @@ def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeIma
     return tape.finish("length-prefixed", data)
 
 
-def _leads_on(data: bytes, position: int, style: Style, known: set[int]) -> bool:
-    ahead = islice(style.walk(data, position), _LOOK_AHEAD)
-    return position == len(data) or any(length in known or end == len(data) for length, end in ahead)
+def _leads_on(data: bytes, start: int, end: int, style: Style, known: set[int]) -> bool:
+    """Whether the lengths that follow a record come to one that is known, or to the file's end."""
+    strangers, before = False, end
+    for length, after in islice(style.walk(data, end), _LOOK_AHEAD):
+        strangers |= length not in known and length not in (0, LABEL_BYTES)
+        if length in known or after == len(data):
+            # On a tape of few lengths, a stranger that leaps over a sound record got here by chance.
+            if not strangers or len(known - {LABEL_BYTES}) > _FEW_LENGTHS:
+                return True
+            leapt = _next_record(data, start + 1, style, known)
+            return leapt is None or (length in known and leapt >= before)
+        before = after
+    return end == len(data)
 
 
 def _next_record(data: bytes, start: int, style: Style, known: set[int]) -> int | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from crs_core.arrays import places_in_runs
 from crs_core.findings import Findings
 from crs_core.tapes.image import RECORD, TapeImage, place
 from crs_core.tapes.labels import LABEL_BYTES, is_label
@@ -62,7 +63,7 @@ def fixed_records(image: TapeImage, size: int) -> TapeImage:
         findings.lose(f"{image.place(index)} is {length[index]:,} bytes, not {size:,}", length[index])
     count = np.where(length % size, 0, length // size)
     records = np.repeat(image.records, count)
-    within = (np.arange(len(records)) - np.repeat(np.cumsum(count) - count, count)) * size
+    within = places_in_runs(count) * size
     records["offset"] += within
     records["position"] += within
     records["length"] = size

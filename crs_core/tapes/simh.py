@@ -2,7 +2,7 @@
 
 import re
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -35,7 +35,12 @@ def read(data: bytes, limits: Limits) -> TapeImage:
     lengths: set[int] = set()
     position = 0
     while position < len(data):
-        if end := _block_end(data, position):
+        end = _block_end(data, position)
+        if end and not _is_sound_after(data, end) and _block_end(data, end - 4):
+            # Four bytes short, it took the next block's first length for its own second.
+            tape.lose(position, "has a wrong block length", end - 4 - position)
+            position = end - 4
+        elif end:
             (word,) = _WORD.unpack_from(data, position)
             tape.block(position + 4, word & _LONGEST_BLOCK, position, bool(word & _ERROR_FLAG))
             lengths.add(word)
@@ -55,14 +60,14 @@ def read(data: bytes, limits: Limits) -> TapeImage:
     return tape.finish("simh", data)
 
 
-def write(files: Iterable[Iterable[bytes]]) -> bytes:
-    parts: list[bytes] = []
+def frame(files: Iterable[Iterable[bytes]]) -> Iterator[bytes]:
+    """The pieces of an image of these files."""
     for blocks in files:
         for block in blocks:
             length = _WORD.pack(len(block))
-            parts += [length, block, bytes(len(block) % 2), length]
-        parts.append(_MARK)
-    return b"".join([*parts, _MARK, _END_OF_MEDIUM])
+            yield length + block + bytes(len(block) % 2) + length
+        yield _MARK
+    yield _MARK + _END_OF_MEDIUM
 
 
 def _block_end(data: bytes, position: int) -> int:
@@ -75,6 +80,10 @@ def _block_end(data: bytes, position: int) -> int:
         if data[trailer : trailer + 4] == head:
             return trailer + 4
     return 0
+
+
+def _is_sound_after(data: bytes, end: int) -> bool:
+    return data[end : end + 4] == data[end - 4 : end] or bool(_block_end(data, end))
 
 
 def _marks_at(data: bytes, position: int) -> int:

@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from crs_core.errors import TapeError
@@ -13,6 +13,7 @@ from crs_core.reduce import inspect_tape, reduce_tape
 from crs_core.settings import Limits, Monitor, Settings
 from tests.support import containers as write
 from tests.support.data import NEW_YEAR, SAMPLES
+from tests.support.wounds import WOUNDS, wounded
 
 FILES = write.files_of(NEW_YEAR.read_bytes())
 WRITERS = {"simh": write.simh, "aws": write.aws, "prefixed": write.prefixed, "flat": write.flat}
@@ -155,29 +156,6 @@ def _victims():
     yield "".join(f"Frame {n} at symbol 0 with Fano\n{text}\n\n" for n, text in enumerate(lines)).encode()
 
 
-WOUNDS = st.tuples(
-    st.sampled_from(["overwrite", "insert", "delete", "cut", "repeat"]),
-    st.one_of(st.integers(0, 300), st.integers(3500, 3600), st.integers(0, 50_000)),
-    st.one_of(st.binary(min_size=1, max_size=8), st.sampled_from([b"\xff" * 40, bytes(40), bytes(4000)])),
-)
-
-
-def wounded(data, wounds):
-    for kind, position, patch in wounds:
-        head, tail = data[: position % (len(data) + 1)], data[position % (len(data) + 1) :]
-        data = (
-            head
-            + {
-                "overwrite": patch + tail[len(patch) :],
-                "insert": patch + tail,
-                "delete": tail[len(patch) :],
-                "cut": b"",
-                "repeat": head[-7000:] + tail,
-            }[kind]
-        )
-    return data
-
-
 @settings(max_examples=400)
 @given(st.sampled_from(list(_victims())), st.lists(WOUNDS, min_size=1, max_size=4))
 @pytest.mark.filterwarnings("error")
@@ -194,6 +172,10 @@ def test_no_damage_crashes_the_reader(data, wounds):
 
 @settings(max_examples=100)
 @given(st.sampled_from(list(WRITERS)), st.integers(2 * 3536, 40 * 3528), st.integers(-2000, 2000).filter(bool))
+@example("prefixed", 14_141, 102)
+@example("prefixed", 7072, 101)
+@example("prefixed", 40_285, 1982)
+@example("simh", 126_731, -4)
 def test_bytes_gained_or_lost_never_change_a_count_and_are_always_reported(container, position, change):
     kind = "insert" if change > 0 else "delete"
     data = wounded(WRITERS[container](FILES), [(kind, position, b"\x55" * abs(change))])
