@@ -39,12 +39,13 @@ def add_store_options(parser: Parser, default: str | None) -> None:
 def add_tape_options(parser: Parser) -> None:
     parser.add_argument("--start-time", metavar="T", help="UTC time of the first frame, for bare minor frames")
     parser.add_argument("--bit-rate", metavar="N", type=int, help="bit/s of bare minor frames (default: 2048)")
+    parser.add_argument("--spacecraft", metavar="NAME", type=str.lower, help="whose tape it is, where it does not say")
 
 
 def tape_options(arguments: Arguments) -> "TapeOptions":
     from crs_core import intake
 
-    return intake.tape_options(arguments.start_time, arguments.bit_rate)
+    return intake.tape_options(arguments.start_time, arguments.bit_rate, arguments.spacecraft)
 
 
 def add_period_options(parser: Parser) -> None:

@@ -44,6 +44,12 @@ def run_starts(values: Array) -> Array:
     return np.flatnonzero(begins)
 
 
+def places_in_runs(sizes: Array) -> Array:
+    """0, 1, 2, ... afresh for each of several runs of these sizes."""
+    places: Array = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return places
+
+
 def latest_known(known: Array, group: Array | None = None) -> Array:
     """For each row, the last known row up to it within its group, or -1."""
     row = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pyarrow as pa
 
+from crs_core.classic import fth, reader
 from crs_core.errors import TapeError
 from crs_core.isee3 import formats as isee3
 from crs_core.options import TapeOptions
@@ -11,10 +12,16 @@ from crs_core.settings import Limits
 from crs_core.stage import Format
 from crs_core.tapes.containers import readings
 from crs_core.tapes.image import TapeImage
+from crs_core.voyager import formats as voyager
+from crs_core.voyager import sedr
 
-FORMATS = {each.name: each for each in (isee3.EDR, isee3.FRAMES)}
+# In the order in which they are tried. An SEDR begins with the same letters as a Voyager EDR.
+FORMATS = {each.name: each for each in (isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, fth.FTH, isee3.FRAMES)}
 
-TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {"isee3": isee3.INSTRUMENT.tables}
+TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {
+    "isee3": {**isee3.INSTRUMENT.tables, "flux_history": fth.FIELDS},
+    **{name: {**voyager.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES} for name in voyager.SPACECRAFT},
+}
 
 
 def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:

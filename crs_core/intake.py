@@ -8,7 +8,7 @@ import msgspec
 from crs_core import locations
 from crs_core.errors import StoreError, UsageError
 from crs_core.isee3.layout import BIT_RATE_OF_FLAG
-from crs_core.options import TapeOptions
+from crs_core.options import SPACECRAFT, TapeOptions
 from crs_core.pipeline import Job
 from crs_core.report import Report
 from crs_core.settings import Settings
@@ -27,12 +27,17 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
     config: str | None = None
     start_time: str | None = None
     bit_rate: int | None = None
+    spacecraft: str | None = None
     sha256: str | None = None
     force: bool = False
 
     def parameters(self) -> dict[str, Any]:
         parameters: dict[str, Any] = msgspec.to_builtins(self)
         return parameters
+
+    @property
+    def options(self) -> TapeOptions:
+        return tape_options(self.start_time, self.bit_rate, self.spacecraft)
 
     def with_options(self, options: TapeOptions) -> "Request":
         start_time = None if options.start_time is None else iso(options.start_time)
@@ -56,19 +61,23 @@ class Outcome(msgspec.Struct):
         return [printable(f"{self.name}: {line}") for line in lines]
 
 
-def tape_options(start_time: str | None = None, bit_rate: int | None = None) -> TapeOptions:
+def tape_options(
+    start_time: str | None = None, bit_rate: int | None = None, spacecraft: str | None = None
+) -> TapeOptions:
+    if spacecraft is not None and spacecraft not in SPACECRAFT:
+        raise UsageError(f"{spacecraft!r} is no spacecraft; try {', '.join(SPACECRAFT)}")
     if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
         raise UsageError(f"{bit_rate} is no ISEE-3 bit rate; choose from {sorted(set(BIT_RATE_OF_FLAG))}")
     start = to_ms(start_time) if start_time else None
     if start is not None and not to_ms("1957-01-01") <= start < to_ms("2100-01-01"):
         raise UsageError(f"{start_time} is not a time at which a spacecraft can have flown")
-    return TapeOptions(start, bit_rate)
+    return TapeOptions(start, bit_rate, spacecraft)
 
 
 def enqueue(files: Files, requests: Sequence[Request]) -> None:
     """Note a batch before it starts, so that `crs rerun --failed` knows all of it after a crash."""
     for request in (each for each in requests if not each.sha256):
-        catalog.save(files, catalog.new_record(request.tape, tape_options(request.start_time, request.bit_rate)))
+        catalog.save(files, catalog.new_record(request.tape, request.options))
 
 
 def new_job(

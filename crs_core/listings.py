@@ -59,7 +59,20 @@ def _isee3_status(chapter: Row) -> Iterator[tuple[str, str, bool]]:
     yield "calibration", "on" if chapter["calibration"] else "off", chapter["calibration"]
 
 
-_STATUS: dict[str, Callable[[Row], Iterator[tuple[str, str, bool]]]] = {"isee3": _isee3_status}
+def _voyager_status(chapter: Row) -> Iterator[tuple[str, str, bool]]:
+    yield "data mode", str(chapter["data_mode"]), True
+    for number, word in enumerate(chapter["status_words"]):
+        if word is not None:
+            yield f"status word {number}", f"0x{word:03X}", True
+    if chapter["command"] is not None:
+        yield "last command", f"0x{chapter['command']:03X}", True
+
+
+_STATUS: dict[str, Callable[[Row], Iterator[tuple[str, str, bool]]]] = {
+    "isee3": _isee3_status,
+    "voyager1": _voyager_status,
+    "voyager2": _voyager_status,
+}
 
 
 def _status_changes(chapters: pa.Table, status_of: Callable[[Row], Iterator[tuple[str, str, bool]]]) -> pa.Table:

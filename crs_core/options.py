@@ -2,10 +2,13 @@
 
 import msgspec
 
+SPACECRAFT = ("isee3", "voyager1", "voyager2")
+
 
 class TapeOptions(msgspec.Struct, frozen=True, omit_defaults=True):
     start_time: int | None = None
     bit_rate: int | None = None
+    spacecraft: str | None = None
 
     def over(self, earlier: "TapeOptions") -> "TapeOptions":
         """These options, with those of an earlier run standing in for any not given now."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import msgspec
 
 from crs_core import reduce
-from crs_core.errors import CrsError, PassingFault, explain
+from crs_core.errors import CrsError, PassingFault, TapeError, explain
 from crs_core.findings import Findings
 from crs_core.formats import FORMATS, open_tape
 from crs_core.report import Report, compile_report
@@ -70,6 +70,9 @@ def verify(job: Job, attempt: int = 1) -> Job:
             manifest = outputs.write_output(job.files, recipe, product, job.tape.flow_run_id)
         job.tape.format, job.tape.spacecraft = manifest.facts["format"], manifest.facts["spacecraft"]
         job.tape.simulated = bool(manifest.facts.get("simulated"))
+        if job.tape.spacecraft is None:
+            choices = " or ".join(FORMATS[manifest.facts["format"]].spacecraft)
+            raise TapeError(f"does not say which spacecraft it is from; run it with --spacecraft {choices}")
     return job
 
 
@@ -193,4 +196,4 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
     product = stage.run(inputs)
-    return work.in_parts(product) if name == "work" else product
+    return work.in_parts(product, job.tape.format or "") if name == "work" else product

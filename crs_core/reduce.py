@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from crs_core.errors import TapeError
 from crs_core.findings import Findings, combined
 from crs_core.formats import identify, open_tape
 from crs_core.options import TapeOptions
 from crs_core.report import Report, compile_report
 from crs_core.settings import Limits, Settings
 from crs_core.stage import Facts, Format, Inputs, Product
+from crs_core.tapes.blocking import describe_blocking
 from crs_core.tapes.image import TapeImage
 
 VERIFY_VERSION = 1
@@ -24,7 +26,13 @@ class Reduction:
 
 def verify(image: TapeImage, tape_format: Format, options: TapeOptions) -> Product:
     checked = tape_format.verify(image, options)
-    return Product(checked.tables, _describe(image, tape_format) | checked.facts, checked.findings)
+    stated = checked.facts["spacecraft"]
+    if stated and options.spacecraft not in (None, stated):
+        checked.findings.warn(f"the tape says that it is {stated}'s, so --spacecraft {options.spacecraft} is ignored")
+    if not stated and options.spacecraft not in (None, *tape_format.spacecraft):
+        raise TapeError(f"is a {tape_format.description}, which cannot be {options.spacecraft}'s")
+    facts = _describe(image, tape_format) | checked.facts | {"spacecraft": stated or options.spacecraft}
+    return Product(checked.tables, facts, checked.findings)
 
 
 def reduce_tape(
@@ -45,7 +53,7 @@ def inspect_tape(data: bytes, limits: Limits) -> tuple[Facts, Findings]:
     image, tape_format = identify(data, limits)
     identity = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
     if tape_format is None:
-        return _describe(image, None) | identity, image.findings
+        return _describe(image, None) | describe_blocking(image) | identity, image.findings
     product = verify(image, tape_format, TapeOptions())
     _, damage = tape_format.records(image, TapeOptions())
     return {"description": tape_format.description} | product.facts | identity, combined([damage, product.findings])

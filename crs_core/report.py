@@ -46,7 +46,7 @@ class Report(msgspec.Struct):
         rows = self.fact("rows")
         sizes = [counted(rows[name], name[:-1]) for name in ("volumes", "events")] if "volumes" in rows else []
         parts = [
-            f"{'simulated ' if self.fact('simulated') else ''}{spacecraft}",
+            f"{'simulated ' if self.fact('simulated') else ''}{spacecraft or 'unnamed spacecraft'}",
             f"{start} to {stop}",
             *(sizes or [f"{counted(count, 'row')} of {name}" for name, count in rows.items()]),
         ]

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 Positive = Annotated[int, Meta(ge=1)]
 Weight = Annotated[int, Meta(ge=0, le=100)]
+StatusBits = Annotated[int, Meta(ge=0, le=0xFFF)]
 Range = tuple[float, float]
 
 
@@ -63,6 +64,14 @@ class Isee3(Section, frozen=True):
     analog_limits: AnalogLimits = AnalogLimits()
 
 
+class Voyager(Section, frozen=True):
+    word_alignment: Literal["low", "high"] = "low"
+    commutator_offset: Annotated[int, Meta(ge=-31, le=31)] = 0
+    het1_gain: Literal["auto", "high", "low"] = "auto"
+    het2_gain: Literal["auto", "high", "low"] = "auto"
+    status_mask: Annotated[tuple[StatusBits, ...], Meta(min_length=16, max_length=16)] = (0xFFF,) * 16
+
+
 class Retries(Section, frozen=True):
     count: Annotated[int, Meta(ge=0, le=10)] = 3
     first_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
@@ -82,6 +91,7 @@ class Settings(Section, frozen=True):
     trend: Trend = Trend()
     volumes: Volumes = Volumes()
     isee3: Isee3 = Isee3()
+    voyager: Voyager = Voyager()
     retries: Retries = Retries()
     inbox: Inbox = Inbox()
 

@@ -52,9 +52,11 @@ class Stage:
 class Format:
     name: str
     description: str
+    spacecraft: tuple[str, ...]
+    """Those whose data it can hold."""
     recognise: Callable[[TapeImage], bool]
     verify: Callable[[TapeImage, TapeOptions], Product]
-    """Checks the headers. Its facts name the `spacecraft`."""
+    """Checks the headers. Its facts name the `spacecraft`, or hold None if the tape does not."""
     stages: Mapping[str, Stage]
     """Those of extract, monitor, analyze and work that it needs, in that order."""
     records: Callable[[TapeImage, TapeOptions], tuple[pa.Table, Findings]]

@@ -18,6 +18,21 @@ def field(name: str, kind: pa.DataType | str, description: str, units: str | Non
     return pa.field(name, pa.type_for_alias(kind) if isinstance(kind, str) else kind, metadata=metadata)
 
 
+def key(of: pa.Field) -> pa.Field:
+    """Mark a column as part of what tells a row from any other, in a table that has no volumes."""
+    return of.with_metadata(of.metadata | {b"key": b"true"})
+
+
+def key_names(schema: pa.Schema) -> list[str]:
+    return [each.name for each in schema if b"key" in (each.metadata or {})]
+
+
+def build_partly(fields: Sequence[pa.Field], columns: dict[str, Any]) -> pa.Table:
+    """Like `build`, with null for every field that the source does not give."""
+    rows = len(next(iter(columns.values())))
+    return build(fields, {each.name: pa.nulls(rows, each.type) for each in fields} | columns)
+
+
 def build(fields: Sequence[pa.Field], columns: dict[str, Any]) -> pa.Table:
     """A table of exactly these fields. NaN becomes null, and a value that does not fit is an error."""
     arrays = [_as_arrow(columns[each.name], each.type) for each in fields]
@@ -60,6 +75,27 @@ def lists(values: pa.Array, offsets: Array) -> pa.Array:
     return pa.ListArray.from_arrays(from_numpy(offsets.astype(np.int32)), values)
 
 
+def rows_as_lists(values: Array, known: Array | None = None) -> pa.Array:
+    return lists(
+        nullable(values, np.ones(1, bool) if known is None else known), np.arange(len(values) + 1) * values.shape[1]
+    )
+
+
+def flatten(column: pa.ChunkedArray, null: int) -> tuple[Array, Array]:
+    """A list column's items, and the offset at which each row's begin."""
+    items = column.combine_chunks()
+    return to_numpy(items.flatten(), null), np.append(0, np.cumsum(to_numpy(items.value_lengths(), 0)))
+
+
+def octets(column: pa.ChunkedArray) -> Array:
+    """A fixed-size binary column as rows of bytes."""
+    array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+    width = column.type.byte_width
+    return np.frombuffer(array.buffers()[1] or b"", np.uint8, len(array) * width, array.offset * width).reshape(
+        -1, width
+    )
+
+
 def to_numpy(column: pa.ChunkedArray | pa.Array, null: Any = None) -> Array:
     """Times come as milliseconds. Nulls come as `null`, or else as NaN."""
     if pa.types.is_timestamp(column.type):
@@ -87,11 +123,8 @@ def unpack(table: pa.Table) -> Columns:
         if not each.metadata or b"shape" not in each.metadata:
             columns[each.name] = to_numpy(column)
             continue
-        array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-        width = each.type.byte_width
-        octets = np.frombuffer(array.buffers()[1] or b"", np.uint8, len(array) * width, array.offset * width)
-        shape = (len(array), *json.loads(each.metadata[b"shape"]))
-        columns[each.name] = octets.view(each.metadata[b"dtype"].decode()).reshape(shape)
+        shape = (len(column), *json.loads(each.metadata[b"shape"]))
+        columns[each.name] = octets(column).view(each.metadata[b"dtype"].decode()).reshape(shape)
     return columns
 
 

@@ -29,6 +29,7 @@ def reduce_tape(
     config: str | None = None,
     start_time: str | None = None,
     bit_rate: int | None = None,
+    spacecraft: str | None = None,
     sha256: str | None = None,
     name: str | None = None,
     force: bool = False,
@@ -41,13 +42,14 @@ def reduce_tape(
         config: Path of a crs.toml.
         start_time: Time of the first frame, for bare minor frames.
         bit_rate: Bit rate of bare minor frames.
+        spacecraft: Whose tape it is, where the tape does not say.
         sha256: Take the store's own copy of the tape with this hash.
         name: Name for the flow run, if not the file's.
         force: Redo every stage, though its output exists.
     """
     outcome, stage, job = Outcome(_run_name(), tape, flow_run.id), "verify", None
     try:
-        options = intake.tape_options(start_time, bit_rate)
+        options = intake.tape_options(start_time, bit_rate, spacecraft)
         job = intake.new_job(tape, store, load_settings(config), options, sha256, flow_run.id, force)
         job = _run(stage, job, outcome)
         for stage in [*pipeline.reduction_stages(job), "merge"]:

@@ -19,6 +19,8 @@ TAPES = {
     "simulated-isee3-quiet.tap": ("isee3", _scenario("1978-09-22T00:00", "24h", 1)),
     "simulated-isee3-solar-event.tap": ("isee3", _scenario("1978-09-23T00:00", "48h", 2)),
     "simulated-isee3-damaged.tap": ("isee3", _scenario("1978-09-24T20:00", "24h", 3, frozenset(FAULTS))),
+    "simulated-voyager1.tap": ("voyager1", _scenario("1978-09-23T00:00", "24h", 4)),
+    "simulated-voyager2.tap": ("voyager2", _scenario("1978-09-23T00:00", "24h", 5)),
 }
 
 

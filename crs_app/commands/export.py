@@ -2,6 +2,7 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store
+from crs_core.errors import UsageError
 from crs_core.text import counted
 
 
@@ -12,18 +13,42 @@ def register(commands: Commands) -> None:
         parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
         parser.add_argument("table", metavar="TABLE", type=str.lower, help="volumes, chapters, rates, events, ...")
         add_period_options(parser)
-    exporter.add_argument("-o", "--output", metavar="FILE", required=True, help="a .csv or .parquet file")
+    exporter.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        required=True,
+        help="a .csv or .parquet file; .tap for ency; .fth or .tap for flux_history",
+    )
+    exporter.add_argument(
+        "--verses",
+        metavar="LIST",
+        help="for ency: all (the default), raw, all-but-raw, coincidence, summary, history, events, or data types as 2,5-11",
+    )
 
 
 def export(arguments: Arguments) -> int:
-    """Write the rows of the volumes that start in the period."""
+    """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
+    from crs_core.classic.export import FTH_SUFFIXES, export_ency, export_fth
     from crs_core.export import write_table
 
     store, table = open_store(arguments), (arguments.spacecraft, arguments.table)
-    schema = store.schema(*table)
+    period, output = (arguments.start, arguments.stop), arguments.output
+    if arguments.verses is not None and arguments.table != "ency":
+        raise UsageError("--verses goes with the table ency")
     with terminal.progress(f"Exporting {arguments.table}"):
-        rows = write_table(arguments.output, schema, store.pieces(*table, arguments.start, arguments.stop))
-    terminal.say(f"Wrote {counted(rows, 'row')} of snapshot {store.snapshot.number} to {arguments.output}")
+        if arguments.table == "ency":
+            volumes, findings = export_ency(store, arguments.spacecraft, output, *period, arguments.verses or "all")
+            terminal.warn(findings.lines())
+            amount = counted(volumes, "volume")
+        elif arguments.table == "flux_history" and output.lower().endswith(FTH_SUFFIXES):
+            history = store.table(*table, *period)
+            simulated = any("SIMULATED" in title for title in history["title"].unique().to_pylist())
+            export_fth(history, arguments.spacecraft, output, simulated)
+            amount = counted(len(history), "row")
+        else:
+            amount = counted(write_table(output, store.schema(*table), store.pieces(*table, *period)), "row")
+    terminal.say(f"Wrote {amount} of snapshot {store.snapshot.number} to {arguments.output}")
     return 0
 
 

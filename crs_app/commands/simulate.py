@@ -2,13 +2,16 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
-from crs_core.simulation.scenario import FAULTS, Scenario
+from crs_core.errors import UsageError
+from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, Scenario
 from crs_core.times import iso
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
-    parser.add_argument("spacecraft", nargs="?", default="isee3", choices=["isee3"], type=str.lower)
+    parser.add_argument(
+        "spacecraft", nargs="?", default="isee3", choices=["isee3", "voyager1", "voyager2"], type=str.lower
+    )
     parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")
     parser.add_argument("--duration", metavar="D", type=duration, default="1d", help="such as 6h or 7d (default: 1d)")
@@ -17,7 +20,9 @@ def register(commands: Commands) -> None:
         "--fault", action="append", default=[], choices=[*FAULTS, "all"], metavar="NAME",
         help=f"add a fault; may be repeated: {', '.join(FAULTS)}, or all",
     )  # fmt: skip
-    parser.add_argument("--bit-rate", type=int, choices=(512, 1024, 2048), default=2048)
+    parser.add_argument(
+        "--bit-rate", type=int, choices=(512, 1024, 2048), default=2048, help="for isee3 (default: 2048)"
+    )
     parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
 
 
@@ -26,6 +31,8 @@ def simulate(arguments: Arguments) -> int:
     from crs_core.export import replacing
     from crs_core.simulation import tapes
 
+    if arguments.spacecraft != "isee3" and ISEE3_ONLY.intersection(arguments.fault):
+        raise UsageError(f"{' and '.join(sorted(ISEE3_ONLY))} can be simulated for isee3 only")
     scenario = Scenario(
         start=arguments.start,
         duration_ms=arguments.duration,

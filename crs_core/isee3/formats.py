@@ -65,7 +65,7 @@ INSTRUMENT = Instrument(
     rate_names=rates.RATE_NAMES,
     rate_of_type=RATE_OF_TYPE,
     analyzers={"HET": layout.HET_EVENTS, "VLET": layout.VLET_EVENTS},
-    fixed_verses=(0, 1, 2, 3, 4, 23),
+    fixed_verses=(0, 2, 3, 4, 23),
     clock_cycle=layout.CLOCK_CYCLE,
     block_bytes=layout.BLOCK.itemsize,
     mark_blocks=mark_blocks,
@@ -87,6 +87,7 @@ def _stages(read_blocks: BlockReader) -> dict[str, Stage]:
 EDR = Format(
     "isee3-edr",
     "ISEE-3 EDR or LIB tape",
+    ("isee3",),
     edr.FRAMING.appears_in,
     edr.verify,
     _stages(edr.read_blocks),
@@ -95,6 +96,7 @@ EDR = Format(
 FRAMES = Format(
     "isee3-frames",
     "ISEE-3 bare minor frames",
+    ("isee3",),
     frames.recognise,
     frames.verify,
     _stages(frames.read_blocks),

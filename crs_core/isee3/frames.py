@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import text
-from crs_core.arrays import Array, Columns, run_starts
+from crs_core.arrays import Array, Columns, places_in_runs, run_starts
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.isee3.frame_numbers import number_frames
@@ -154,7 +154,7 @@ def _read_raw(data: bytes, findings: Findings) -> Frames:
     for start, size in [*holes, (bounds[-1], len(data) - bounds[-1])]:
         if size:
             findings.lose(f"no whole frame stands at byte {start:,}", size)
-    within = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+    within = places_in_runs(count)
     byte = np.repeat(bounds[:-1], count) + within * FRAME_BYTES
     words = np.lib.stride_tricks.sliding_window_view(np.frombuffer(data, np.uint8), FRAME_BYTES)[byte]
     # Nothing says that the parity was checked, so the best that a raw frame can be is good.

@@ -71,6 +71,12 @@ class Chapters:
         return mean
 
 
+def key_of(rows: Columns) -> Array:
+    """One number for a volume and a chapter, which sorts as they do."""
+    key: Array = rows["volume"].astype(np.int64) << 16 | rows["chapter"]
+    return key
+
+
 def number_within(volume: Array) -> Array:
     """Number sorted chapters from 1 in each volume."""
     starts = run_starts(volume)

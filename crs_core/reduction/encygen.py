@@ -104,6 +104,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
     totals = tables.unpack(introductions.select([*verses.TOTALLED, "calibration"]))
     slots = instrument.event_slots(blocks, marks)
     own = instrument.own_verses(Reduced(blocks, marks, chapters), settings)
+    mapped = np.isin(chaptering.key_of(chapters.keys(np.arange(len(chapters)))), chaptering.key_of(own["coincidence"]))
     work = {
         "volumes": verses.volumes(
             totals,
@@ -116,7 +117,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
         | {
             "tape": verses.constant(inputs.name, len(chapters)),
             "simulated": np.full(len(chapters), bool(header.get("simulated"))),
-            "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses),
+            "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses, mapped),
         },
         "blocks": verses.blocks(blocks, marks, chapters),
         "rates": verses.rates(analyzed.columns("sums"), chapters, totals["calibration"], instrument.rate_names),

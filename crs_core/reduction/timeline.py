@@ -85,6 +85,12 @@ def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: 
     return Timeline(marks, facts, findings)
 
 
+def spans_overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """By more than two tapes may differ in their timing. One block read twice overlaps by far more."""
+    shared = min(one[1], other[1]) - max(one[0], other[0])
+    return one == other or shared > min(_CLOCK_SLACK_MS, (one[1] - one[0]) // 2, (other[1] - other[0]) // 2)
+
+
 def in_order(blocks: Columns, rows: Array) -> Columns:
     # Most tapes need no sorting, and then no copy.
     whole = len(rows) == len(blocks["time"]) and bool((np.diff(rows) > 0).all())

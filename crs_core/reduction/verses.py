@@ -22,7 +22,8 @@ EVENTS_BEFORE = 16
 PROGRAM_VERSION = 101  # above any that the original program is likely to have had
 PROGRAM_DATE = to_ms("2026-12-20")
 TOTALLED = ["volume", "start", "stop", "subject_code", "frames", "dqsum"]
-_MOST_DATA_TYPES = 32
+RAW_RATES, COINCIDENCE_MAP, RATE_SUMMARY = range(3)  # the data types that all spacecraft share
+MOST_DATA_TYPES = 32
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,17 @@ def volumes(chapters: Columns, seconds: int, **alike: Any) -> Verse:
     return totals | repeated | missing | {"start": start, "stop": start + seconds * 1000}
 
 
-def data_types_present(chapters: Chapters, events: EventSlots, always: Sequence[int]) -> pa.Array:
-    present = np.zeros((len(chapters), _MOST_DATA_TYPES), bool)
+def data_types_present(chapters: Chapters, events: EventSlots, always: Sequence[int], mapped: Array) -> pa.Array:
+    """`mapped` tells the chapters that have a coincidence map."""
+    present = np.zeros((len(chapters), MOST_DATA_TYPES), bool)
     present[chapters.index[:, None], events.data_type * events.real] = True
     present[:, NULL_EVENT] = False
     present[:, always] = True
+    present[:, COINCIDENCE_MAP] = mapped
+    return type_lists(present)
+
+
+def type_lists(present: Array) -> pa.Array:
     codes = np.nonzero(present)[1].astype(np.uint8)
     bounds = np.append(0, np.cumsum(present.sum(axis=1)))
     return tables.lists(tables.from_numpy(codes), bounds)
@@ -143,10 +150,7 @@ def pha_history(systems: Mapping[str, Array], marks: Columns, chapters: Chapters
         bounds = np.append(first, len(types)) * types.shape[1]
         part = {
             "system": constant(name, len(first)),
-            "previous_types": tables.lists(
-                tables.nullable(before, (before != PADDED) & unbroken[:, None]),
-                np.arange(len(first) + 1) * EVENTS_BEFORE,
-            ),
+            "previous_types": tables.rows_as_lists(before, (before != PADDED) & unbroken[:, None]),
             "data_types": tables.lists(tables.nullable(types, types != PADDED), bounds),
         }
         counts = {

@@ -5,7 +5,7 @@ import numpy as np
 from crs_core.arrays import Array, Columns, previous, run_starts, take
 from crs_core.isee3 import layout, rates
 from crs_core.simulation import isee3_edr, sky
-from crs_core.simulation.damage import tape_image
+from crs_core.simulation.damage import tape_image, tape_order
 from crs_core.simulation.scenario import Scenario
 from crs_core.times import MS_PER_DAY
 
@@ -23,7 +23,7 @@ def simulate(scenario: Scenario) -> bytes:
     state = _state(time, length_ms, scenario)
     blocks = state | _measurements(state, length_ms, scenario, random) | _housekeeping(state)
     _spoil(blocks, scenario)
-    blocks = take(blocks, _tape_order(len(time), scenario))
+    blocks = take(blocks, tape_order(len(time), scenario))
     true_time = blocks["time"].copy()
     blocks["time"][scenario.fault_rows("wild-time", len(true_time))] += 40 * MS_PER_DAY
     raw = isee3_edr.pack_blocks(blocks, scenario.bit_rate)
@@ -109,13 +109,3 @@ def _spoil(blocks: Columns, scenario: Scenario) -> None:
     blocks["counts"] = np.minimum(blocks["counts"], (1 << layout.HET_RATE_BITS) - 1)
     for name in ("counts", "tag", "pha1", "pha2", "pha3", "vlet_position"):
         blocks[name][~blocks["powered"]] = 0
-
-
-def _tape_order(count: int, scenario: Scenario) -> Array:
-    copies = np.ones(count, np.int64)
-    copies[scenario.fault_rows("gap", count, max(count // 30, 2))] = 0
-    copies[scenario.fault_rows("repeat", count, 4)] = 2
-    order = np.arange(count)
-    swapped = scenario.fault_rows("backwards", count, 4)
-    order[swapped] = np.roll(order[swapped], 2)
-    return np.repeat(order, copies[order])

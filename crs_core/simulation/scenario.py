@@ -20,6 +20,7 @@ FAULTS = {
     "wrong-length": 0.90,
     "cut-short": 0.99,
 }
+ISEE3_ONLY = frozenset({"calibration", "power-off"})  # how Voyager would show them is in no source
 _SHORTEST_MS = 600_000
 _SHORTEST_WITH_FAULTS_MS = 3_600_000
 _LONGEST_MS = 100 * MS_PER_DAY

@@ -1,11 +1,16 @@
 """The spacecraft that can be simulated."""
 
 from collections.abc import Callable
+from functools import partial
 
-from crs_core.simulation import isee3
+from crs_core.simulation import isee3, voyager
 from crs_core.simulation.scenario import Scenario
 
-SIMULATORS: dict[str, Callable[[Scenario], bytes]] = {"isee3": isee3.simulate}
+SIMULATORS: dict[str, Callable[[Scenario], bytes]] = {
+    "isee3": isee3.simulate,
+    "voyager1": partial(voyager.simulate, 1),
+    "voyager2": partial(voyager.simulate, 0),
+}
 
 
 def simulate(spacecraft: str, scenario: Scenario) -> bytes:

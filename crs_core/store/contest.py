@@ -7,10 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crs_core.arrays import Columns
+from crs_core.reduction.timeline import spans_overlap
 from crs_core.store.snapshots import Member
-
-# Two tapes may time the same instant 5 s off either way. One block read twice overlaps by far more.
-OVERLAP_SLACK_MS = 10_000
 
 
 @dataclass
@@ -27,11 +25,7 @@ class Claim:
         return self.dqsum, self.member.name, self.member.sha256
 
     def overlaps(self, other: "Claim") -> bool:
-        return any(
-            min(stop, end) - max(start, begin) > min(OVERLAP_SLACK_MS, (stop - start) // 2, (end - begin) // 2)
-            for start, stop in self.spans
-            for begin, end in other.spans
-        )
+        return any(spans_overlap(own, theirs) for own in self.spans for theirs in other.spans)
 
     def reason(self, claims: list["Claim"]) -> str:
         winner = self.beaten_by

@@ -176,7 +176,10 @@ def _put_on_disk(target: str, data: bytes | memoryview, scratch: str, exclusive:
     # fsspec would write in place, and a reader or a crash would then meet half a file.
     partial = f"{scratch}/{uuid.uuid4().hex}"
     for folder in (scratch, os.path.dirname(target)):
-        os.makedirs(folder, exist_ok=True)
+        try:
+            os.makedirs(folder, exist_ok=True)
+        except (FileNotFoundError, FileExistsError) as error:
+            raise StoreError(f"{folder}: this folder cannot be made ({error.strerror})") from None
     try:
         with open(partial, "wb") as file:
             file.write(data)

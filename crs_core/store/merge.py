@@ -5,8 +5,10 @@ encyclopedia depends on the set of tapes and never on their order, and a change 
 neighbours.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol, TypeVar
 
+import pyarrow as pa
 from msgspec.structs import replace
 
 from crs_core.errors import TapeError
@@ -14,24 +16,41 @@ from crs_core.stage import Facts, Product
 from crs_core.store import snapshots, work
 from crs_core.store.files import Files
 from crs_core.store.outputs import Recipe, finished_output, table_path, write_output
+from crs_core.store.row_rule import RowRule
 from crs_core.store.snapshots import Commit, Member, Snapshot
 from crs_core.store.volume_rule import VolumeRule
 
 MERGE_VERSION = 1
 
 
+Plan = TypeVar("Plan")
+
+
+class Rule(Protocol[Plan]):
+    def plan(self, member: Member, index: int, rivals: list[Member]) -> Plan:
+        """How a part must change to stand beside its rivals. Empty if it stands as it is."""
+
+    def describe(self, plan: Plan) -> Facts:
+        """The plan as plain data, for the fingerprint."""
+
+    def rewrite(self, member: Member, index: int, plan: Plan) -> Mapping[str, pa.Table]: ...
+
+    def outcome(self, member: Member, rivals: list[Member]) -> Facts:
+        """For the tape's report."""
+
+
 class Merger:
     def __init__(self, files: Files, flow_run_id: str | None = None, rewrite: bool = False) -> None:
         """With `rewrite`, merged files are written again even if they are there, which mends damage."""
         self._files, self._flow_run_id, self._rewrite = files, flow_run_id, rewrite
-        self._rule = VolumeRule(files)
+        self._volume_rule, self._row_rule = VolumeRule(files), RowRule(files)
 
     def add(self, member: Member) -> Facts:
         """Merge the tape, or replace its earlier WORK, and say how it fared."""
         commit = Commit("merge", member.name, self._flow_run_id)
         snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
         rivals = self._rivals(snapshot, member, member.start, member.stop)
-        return {"snapshot": snapshot.number} | self._rule.outcome(member, rivals)
+        return {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
 
     def remove(self, sha256: str, name: str) -> Snapshot:
         def without(base: Snapshot) -> Snapshot | None:
@@ -74,18 +93,22 @@ class Merger:
     def _live_files(self, snapshot: Snapshot, member: Member, index: int) -> list[str]:
         part = member.parts[index]
         rivals = self._rivals(snapshot, member, part.start, part.stop)
-        plan = self._rule.plan(member, index, rivals) if rivals else None
+        rule = self._rule(member)
+        plan = rule.plan(member, index, rivals) if rivals else None
         if not plan:
             return work.own_files(member, index)
-        recipe = Recipe("ency", MERGE_VERSION, [f"{member.work}/{index}"], self._rule.describe(plan))
+        recipe = Recipe("ency", MERGE_VERSION, [f"{member.work}/{index}"], rule.describe(plan))
         # Files that no snapshot lists may be about to be collected, so only listed ones are used again.
         listed = any(path.startswith(recipe.folder) for path in part.files)
         if listed and not self._rewrite and finished_output(self._files, recipe.folder):
             return part.files
-        tables = self._rule.rewrite(member, index, plan)
+        tables = rule.rewrite(member, index, plan)
         if tables:
             write_output(self._files, recipe, Product(tables), self._flow_run_id)
         return [table_path(recipe.folder, name) for name in tables]
+
+    def _rule(self, member: Member) -> Rule[Any]:
+        return self._volume_rule if member.collection == work.ENCY else self._row_rule
 
     @staticmethod
     def _rivals(snapshot: Snapshot, member: Member, start: int, stop: int) -> list[Member]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from crs_core import tables
 from crs_core.arrays import Array
-from crs_core.reduction.chapters import number_within
+from crs_core.reduction.chapters import key_of, number_within
 from crs_core.reduction.verses import TOTALLED, volume_totals
 
 Tables = Mapping[str, pa.Table]
@@ -39,8 +39,7 @@ def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
 
 
 def _keys(table: pa.Table) -> Array:
-    keys: Array = tables.to_numpy(table["volume"]).astype(np.int64) << 16 | tables.to_numpy(table["chapter"])
-    return keys
+    return key_of(tables.unpack(table.select(["volume", "chapter"])))
 
 
 def _renumber(source: Tables, numbers: Array) -> Tables:

@@ -12,7 +12,9 @@ import pyarrow as pa
 
 from crs_core import tables
 from crs_core.arrays import Columns
-from crs_core.stage import Product
+from crs_core.plain_work import time_span
+from crs_core.reduction.verses import RATE_SUMMARY
+from crs_core.stage import Facts, Product
 from crs_core.store.files import Files
 from crs_core.store.outputs import Manifest, read_table, table_path
 from crs_core.store.snapshots import Member, Part
@@ -21,12 +23,31 @@ ENCY = "ency"
 _COVERAGE = "coverage"
 
 
-def in_parts(work: Product) -> Product:
+def in_parts(work: Product, format_name: str) -> Product:
+    stored, layout = _volumes_in_parts(work) if "volumes" in work.tables else _rows_in_one_part(work, format_name)
+    return Product(stored, work.facts | {"layout": msgspec.to_builtins(layout)}, work.findings)
+
+
+def _rows_in_one_part(work: Product, collection: str) -> tuple[dict[str, pa.Table], Facts]:
+    start, last = time_span(work.tables)
+    layout = {"collection": collection, "volume_seconds": None, "parts": [Part(start, last + 1, list(work.tables))]}
+    return {f"0/{name}": table for name, table in work.tables.items()}, layout
+
+
+def _coverage(chapters: pa.Table) -> pa.Table:
+    """A chapter that lacks its rate summary scores nothing, so a selection never displaces a whole tape."""
+    types, starts = tables.flatten(chapters["data_types"], 0)
+    summed = np.diff(np.append(0, np.cumsum(types == RATE_SUMMARY))[starts]) > 0
+    score = tables.from_numpy(tables.to_numpy(chapters["dqsum"]) * summed)
+    return chapters.select(["volume", "start", "stop"]).append_column("dqsum", score)
+
+
+def _volumes_in_parts(work: Product) -> tuple[dict[str, pa.Table], Facts]:
     volumes = tables.unpack(work.tables["volumes"].select(["volume", "start", "stop"]))
     count = len(volumes["volume"])
     cuts = sorted({0, 1, count - 1, count})
     bounds = np.append(volumes["volume"], volumes["volume"][-1] + 1)[cuts]
-    stored = {_COVERAGE: work.tables["chapters"].select(["volume", "start", "stop", "dqsum"])}
+    stored = {_COVERAGE: _coverage(work.tables["chapters"])}
     parts = [Part(int(volumes["start"][a]), int(volumes["stop"][b - 1]), []) for a, b in pairwise(cuts)]
     for name, table in work.tables.items():
         rows = np.searchsorted(tables.to_numpy(table["volume"]), bounds)
@@ -34,8 +55,7 @@ def in_parts(work: Product) -> Product:
             stored[f"{index}/{name}"] = table.slice(rows[index], rows[index + 1] - rows[index])
             parts[index].tables.append(name)
     seconds = int(volumes["stop"][0] - volumes["start"][0]) // 1000
-    layout = {"collection": ENCY, "volume_seconds": seconds, "parts": msgspec.to_builtins(parts)}
-    return Product(stored, work.facts | {"layout": layout}, work.findings)
+    return stored, {"collection": ENCY, "volume_seconds": seconds, "parts": parts}
 
 
 def as_member(work: Manifest, sha256: str, name: str, spacecraft: str) -> Member:

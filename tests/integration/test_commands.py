@@ -68,6 +68,8 @@ def test_export_takes_a_period_whose_stop_is_exclusive(crs, store):
         (["export", "isee3", "rates", "-o", "x.csv", "--start", "1981-002", "--stop", "1981-001"], 2, "stop time"),
         (["export", "isee3", "rates", "-o", "crs-store/store.json/x.csv"], 1, "x.csv"),
         (["export", "isee3", "rates", "-o", "x.csv", "--store", "elsewhere"], 1, "elsewhere: no store is here"),
+        (["run", NEW_YEAR, "--store", "crs-store/store.json"], 1, "Not a directory"),
+        (["run", NEW_YEAR, "--store", "/proc/absent"], 1, "cannot be made"),
         (["status", "absent.tap"], 1, "no such tape"),
         (["list", "isee3", "chapter"], 2, "is no view"),
         (["simulate", "--duration", "1s"], 2, "lasts from 10 minutes"),

@@ -72,3 +72,19 @@ def with_labels(files, encoding="cp037"):
 
     labelled = [each for records in files for each in (labels("HDR1EDR", "HDR2F"), records, labels("EOF1EDR", "EOF2F"))]
     return [labels("VOL1E0412") + labelled[0], *labelled[1:]]
+
+
+def variable_blocks(records, size, spanned=False):
+    """RECFM=VB, or VBS."""
+    blocks, segments = [], b""
+    for record in records:
+        first = True
+        while first or record:
+            room = size - 8 - len(segments)
+            if room < (1 if spanned else len(record)):
+                blocks, segments = [*blocks, segments], b""
+                continue
+            piece, record = record[:room], record[room:]
+            code = (0 if first else 2) + bool(record)
+            segments, first = segments + struct.pack(">HBx", len(piece) + 4, code) + piece, False
+    return [struct.pack(">H2x", len(block) + 4) + block for block in [*blocks, segments]]

@@ -11,6 +11,7 @@ from crs_core.times import duration_ms, to_ms
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "data" / "samples"
 NEW_YEAR, ROUGH = SAMPLES / "isee3-new-year.tap", SAMPLES / "isee3-rough.tap"
+VOYAGER = SAMPLES / "voyager1-gs3.tap"
 SUMS = ("counts", "seconds", "raw_counts", "raw_seconds")
 
 

@@ -49,8 +49,7 @@ def rerun(store, *names, settings=NO_RETRIES, stale=False, force=False):
     files = Files(store)
     requests = reruns.prepare(files, reruns.choose(files, settings, names, False, stale), settings, None, force)
     for request in requests:
-        options = intake.tape_options(request.start_time, request.bit_rate)
-        run_job(intake.new_job(request.tape, request.store, settings, options, request.sha256, force=force))
+        run_job(intake.new_job(request.tape, request.store, settings, request.options, request.sha256, force=force))
     return [request.name for request in requests]
 
 

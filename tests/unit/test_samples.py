@@ -6,10 +6,10 @@ import pytest
 from crs_core.options import TapeOptions
 from crs_core.reduce import reduce_tape
 from crs_core.times import to_ms
-from tests.support.data import NEW_YEAR, ROUGH, assert_answers, public
+from tests.support.data import NEW_YEAR, ROUGH, VOYAGER, assert_answers, public
 
 
-@pytest.mark.parametrize("tape", [NEW_YEAR, ROUGH], ids=lambda path: path.name)
+@pytest.mark.parametrize("tape", [NEW_YEAR, ROUGH, VOYAGER], ids=lambda path: path.name)
 def test_a_sample_gives_its_answers(tape):
     reduction = reduce_tape(tape.read_bytes(), tape.name)
     assert_answers(tape, reduction.tables["rates"].to_pylist(), reduction.tables["events"].to_pylist())
