@@ -33,6 +33,7 @@ MOST_ITEMS, MOST_INTERVALS = 6, 96
 _COUNTS = struct.Struct(">HH4x")
 _TEXT_BYTES = 132
 _NO_DATA = -1.0
+_PADDING = b"\x00\x40"  # zeros, or EBCDIC blanks
 _RECORD_START = re.compile(rb"(?=\x00[\x01-\x06][\x00-\x1f].{5}[\x40-\xf9]{8})", re.DOTALL)
 _TITLES = {"voyager1": "VOYAGER-1", "voyager2": "VOYAGER-2", "isee3": "ISEE-3"}
 _NAMED = {
@@ -69,9 +70,19 @@ def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
 _FRAMING = Framing(_length_at, _candidates)
 
 
+def _mark_blocks(image: TapeImage) -> TapeImage:
+    """A block of several records is to be cut like a flat file."""
+    records = image.records.copy()
+    for index, (offset, length) in enumerate(records[["offset", "length"]].tolist()):
+        first = _length_at(image.data, offset)
+        if 0 < first < length and _length_at(image.data, offset + first):
+            records["unframed"][index] = True
+    return image.with_records(records, Findings())
+
+
 def _open(image: TapeImage) -> TapeImage:
     """A record may be longer than it needs, where the tape's records are all of one size."""
-    image, findings = cut_unframed(logical_records(image), _FRAMING), Findings()
+    image, findings = cut_unframed(_mark_blocks(logical_records(image)), _FRAMING), Findings()
     sound = np.ones(len(image.records), bool)
     for index in range(len(image.records)):
         record = image.record(index)
@@ -80,6 +91,8 @@ def _open(image: TapeImage) -> TapeImage:
             cause = f"is {len(record):,} bytes, not {needed:,}" if needed else "is no FTH record"
             findings.lose(f"{image.place(index)} {cause}", len(record))
             sound[index] = False
+        elif record[needed:].strip(_PADDING):
+            findings.lose(f"{image.place(index)} has data after its last interval", len(record) - needed)
     return image.with_records(image.records[sound], findings)
 
 
@@ -170,8 +183,8 @@ def records_of(history: pa.Table, spacecraft: str, simulated: bool = False) -> I
 
 def _record(name: str, items: list[str], time: Array, flux: Array) -> bytes:
     calendar = dates.to_calendar(time)
-    if (time % 1000).any() or calendar[-1, 0] > 2056:
-        raise CrsError(f"an FTH record holds whole seconds up to 2056, so not the times from {iso(time[0])}")
+    if (time % 1000).any() or not 1957 <= calendar[:, 0].min() <= calendar[:, 0].max() <= 2056:
+        raise CrsError(f"an FTH record holds whole seconds from 1957 to 2056, so not the times from {iso(time[0])}")
     entries = np.zeros(len(time), _entry(len(items)))
     entries["time"], entries["flux"] = calendar % 100, flux
     head = _COUNTS.pack(len(items), len(time))
@@ -188,6 +201,6 @@ FTH = Format(
     tuple(_TITLES),
     _recognise,
     _verify,
-    {"work": Stage(_write_work, 1, ("monitor.trust_flagged_records",))},
+    {"work": Stage(_write_work, 2, ("monitor.trust_flagged_records",))},
     _list_records,
 )

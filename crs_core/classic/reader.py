@@ -55,7 +55,10 @@ def _verify(image: TapeImage, options: TapeOptions) -> Product:
         facts |= {"start": iso(start[valid].min()), "last_volume_start": iso(start[valid].max())}
     if (contents.introductions(contents.chapters[:1], contents.dialect.chapter)["mark"] == layout.SIMULATED_MARK).any():
         facts["simulated"] = True
-    return Product(facts=facts)
+    findings, named = Findings(), np.unique(volumes["satellite"]).tolist()
+    if len(named) > 1:
+        findings.warn(f"the volumes name satellites {', '.join(map(str, named))}; all go to one spacecraft")
+    return Product(facts=facts, findings=findings)
 
 
 def _place(contents: Contents, volumes: Array, chapters: Array, findings: Findings) -> _Placed:
@@ -90,14 +93,20 @@ def _place(contents: Contents, volumes: Array, chapters: Array, findings: Findin
     return _Placed(seconds, number, volume, start, stop, sound | (parent >= 0))
 
 
-def _kept_chapters(contents: Contents, placed: _Placed, dqsum: Array, findings: Findings) -> Array:
-    """In time order. A volume may stand twice on a WORK tape; where its copies overlap, the better counts."""
+def _kept_chapters(contents: Contents, chapters: Array, placed: _Placed, dqsum: Array, findings: Findings) -> Array:
+    """In time order. A volume or a block may stand twice on a tape; of two copies, the better or fuller counts."""
     standing: dict[int, list[int]] = {}
     spans, copy = list(zip(placed.start.tolist(), placed.stop.tolist(), strict=True)), contents.volume_of_chapter
-    ranked = np.argsort(-dqsum, kind="stable")
+    number, present = chapters["chapter"].tolist(), contents.verses_present()
+
+    def repeats(one: int, other: int) -> bool:
+        neighbours = copy[one] == copy[other] and number[one] != number[other]
+        return not neighbours and (spans[one] == spans[other] or spans_overlap(spans[one], spans[other]))
+
+    ranked = np.lexsort((-present.sum(axis=1), -dqsum, ~present[:, verses.RATE_SUMMARY]))
     for row in ranked[placed.dated[ranked]].tolist():
         others = standing.setdefault(int(placed.chapter_volume[row]), [])
-        if any(copy[other] != copy[row] and spans_overlap(spans[row], spans[other]) for other in others):
+        if any(repeats(row, other) for other in others):
             findings.warn(
                 f"{contents.image.place(contents.chapters[row])}: the chapter repeats another; it counts once"
             )
@@ -131,10 +140,11 @@ def _write_work(inputs: Inputs) -> Product:
     placed = _place(contents, volumes, chapters, findings)
     if not placed.dated.any():
         raise TapeError("holds no readable chapter" + "".join(f": {first}" for first in findings.warnings[:1]))
+    _report_missing(contents, volumes, chapters, findings)
     reader = VerseReader(contents, chapters, placed.start)
-    sums, (raw_rates, blocks) = reader.rates(), reader.raw_rates_and_blocks()
+    sums, (raw_rates, blocks) = reader.rates(findings), reader.raw_rates_and_blocks()
     quality = _quality(contents, volumes, dialect.count_frames(chapters, raw_rates, sums), inputs.settings.volumes)
-    kept = _kept_chapters(contents, placed, quality["dqsum"], findings)
+    kept = _kept_chapters(contents, chapters, placed, quality["dqsum"], findings)
 
     rank, numbers = np.full(len(chapters), -1), number_within(placed.chapter_volume[kept])
     rank[kept] = np.arange(len(kept))
@@ -162,7 +172,7 @@ def _write_work(inputs: Inputs) -> Product:
         "tape": verses.constant(inputs.name, len(chapters)),
         "simulated": chapters["mark"] == layout.SIMULATED_MARK,
         "blocks": tables.nullable(count := np.bincount(blocks["chapter_index"], minlength=len(chapters)), count > 0),
-        "data_types": _data_types(contents, chapters, findings),
+        "data_types": verses.type_lists(contents.verses_present()),
     }
     work = {
         "chapters": table("chapters", introductions | flags | quality | dialect.read_chapters(chapters)),
@@ -181,16 +191,16 @@ def _write_work(inputs: Inputs) -> Product:
     return Product(work, facts | {"rows": {name: len(rows) for name, rows in work.items()}}, findings)
 
 
-def _data_types(contents: Contents, chapters: Array, findings: Findings) -> pa.Array:
-    present = np.zeros((len(chapters), verses.MOST_DATA_TYPES), bool)
-    for code, found in contents.verses.items():
-        present[list(found), code] = True
-    missing = chapters["verses"] - present.sum(axis=1)
-    for row in np.flatnonzero(missing > 0).tolist():
-        findings.warn(
-            f"{contents.image.place(contents.chapters[row])}: {missing[row]} of the chapter's verses are missing"
-        )
-    return verses.type_lists(present)
+def _report_missing(contents: Contents, volumes: Array, chapters: Array, findings: Findings) -> None:
+    """A record that is gone without a trace shows only in its introduction's count."""
+    parents = np.array(contents.volume_of_chapter, np.int64)
+    found = np.bincount(parents[parents >= 0], minlength=len(volumes))
+    for what, introductions, missing in (
+        ("volume's chapters", contents.volumes, volumes["chapters"] - found),
+        ("chapter's verses", contents.chapters, chapters["verses"] - contents.verses_present().sum(axis=1)),
+    ):
+        for row in np.flatnonzero(missing > 0).tolist():
+            findings.warn(f"{contents.image.place(introductions[row])}: {missing[row]} of the {what} are missing")
 
 
 def _volume_table(contents: Contents, volumes: Array, placed: _Placed, chapters: Columns) -> pa.Table:
@@ -244,7 +254,7 @@ ENCY = Format(
     {
         "work": Stage(
             _write_work,
-            1,
+            2,
             ("monitor.trust_flagged_records", *(f"volumes.{q}_weight" for q in ("poor", "good", "excellent"))),
         )
     },

@@ -14,7 +14,7 @@ from crs_core.classic import layout
 from crs_core.classic.dialect import Dialect
 from crs_core.findings import Findings
 from crs_core.isee3.classic import Isee3Dialect
-from crs_core.reduction.verses import COINCIDENCE_MAP, RATE_SUMMARY, RAW_RATES
+from crs_core.reduction.verses import COINCIDENCE_MAP, MOST_DATA_TYPES, RATE_SUMMARY, RAW_RATES
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
 from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed
@@ -29,6 +29,8 @@ _VOLUME = re.compile(
     re.DOTALL,
 )
 _SHORTEST_VOLUME, _LONGEST_VOLUME = 96, 128
+_LONGEST_VOYAGER_CHAPTER, _LONGEST_CHAPTER = 232, 320  # with room for padding
+_HET_STATUS_NUMBERS = slice(140, 152, 2)
 
 
 @dataclass
@@ -47,6 +49,13 @@ class Contents:
     def introductions(self, which: list[int], kind: np.dtype[np.void]) -> Array:
         padded = (self.image.record(index, kind.itemsize).ljust(kind.itemsize, b"\0") for index in which)
         return np.frombuffer(b"".join(padded), kind)
+
+    def verses_present(self) -> Array:
+        """A row for each chapter, and a column for each data type."""
+        present = np.zeros((len(self.chapters), MOST_DATA_TYPES), bool)
+        for code, found in self.verses.items():
+            present[list(found), code] = True
+        return present
 
 
 def verse_length(dialect: Dialect, data: bytes, offset: int) -> int:
@@ -92,9 +101,12 @@ def open_records(image: TapeImage) -> tuple[TapeImage, Dialect]:
 
     sample = image.records[:1].copy()
     sample["length"] = np.minimum(sample["length"], SNIFF_BYTES)
-    dialect = min(
-        (ISEE3, VOYAGER), key=lambda each: cut(image.with_records(sample, Findings()), each).findings.bytes_lost
-    )
+
+    def misfit(dialect: Dialect) -> tuple[int, bool]:
+        found = cut(image.with_records(sample, Findings()), dialect)
+        return found.findings.bytes_lost, _dialect(found) is not dialect
+
+    dialect = min((ISEE3, VOYAGER), key=misfit)
     return cut(image, dialect), dialect
 
 
@@ -143,7 +155,10 @@ def _dialect(image: TapeImage) -> Dialect:
         if length < layout.PREFACE_BYTES or not image.data[offset]:
             continue
         if image.record(index, 2)[1] == 0:
-            votes[VOYAGER if VOYAGER.shortest_chapter <= length <= VOYAGER.chapter.itemsize else ISEE3] += 1
+            # Padding can make the lengths alike, but only ISEE-3 numbers its status bytes.
+            numbered = image.record(index)[_HET_STATUS_NUMBERS] == bytes(range(6))
+            voyager = VOYAGER.shortest_chapter <= length <= _LONGEST_VOYAGER_CHAPTER and not numbered
+            votes[VOYAGER if voyager else ISEE3] += 1
             continue
         for dialect in votes:
             votes[dialect] += 2 * (0 <= length - verse_length(dialect, image.data, offset) < layout.EVENT_BYTES)
@@ -157,11 +172,23 @@ def _flat_length(dialect: Dialect, data: bytes, offset: int) -> int:
     if start[0] == 0:
         return layout.VOLUME_BYTES if _VOLUME.match(data, offset) else 0
     if start[1] == 0:
-        return dialect.chapter.itemsize
+        return _flat_chapter_length(dialect, data, offset)
     length = 0 if any(start[8:]) else verse_length(dialect, data, offset)
     if length and start[3] == COINCIDENCE_MAP:
         return layout.PREFACE_BYTES + dialect.map_bytes
     return length + -length % 8 if start[3] in dialect.histories else length
+
+
+def _flat_chapter_length(dialect: Dialect, data: bytes, offset: int) -> int:
+    """The reports leave the length open, so the introduction ends where its first verse begins."""
+    chapter, _, _, volume = _START.unpack_from(data, offset)
+    usual = dialect.chapter.itemsize
+    for length in (usual, *range(dialect.shortest_chapter, _LONGEST_CHAPTER + 1, 2)):
+        if offset + length + _START.size <= len(data):
+            its_chapter, verse, _, its_volume = _START.unpack_from(data, offset + length)
+            if (its_chapter, verse, its_volume) == (chapter, 1, volume):
+                return length
+    return usual
 
 
 def _volume_starts(data: bytes, start: int, stop: int) -> Iterator[int]:

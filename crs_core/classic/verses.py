@@ -10,6 +10,7 @@ from crs_core import ibm, tables
 from crs_core.arrays import Array, Columns, places_in_runs, take
 from crs_core.classic import layout
 from crs_core.classic.records import Contents, verse_length
+from crs_core.findings import Findings
 from crs_core.reduction import coincidence
 from crs_core.reduction.timeline import origins
 from crs_core.reduction.verses import (
@@ -22,6 +23,14 @@ from crs_core.reduction.verses import (
     Verse,
     constant,
 )
+from crs_core.text import counted
+
+_MOST_SECONDS = 86_400  # far more than any chapter lasts
+
+
+def _possible(counts: Array, seconds: Array) -> Array:
+    possible: Array = (counts >= 0) & (seconds >= 0) & (seconds <= _MOST_SECONDS) & ((seconds > 0) | (counts == 0))
+    return possible
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ class VerseReader:
             rests.append(image.data[rest : offset + verse_length(self.contents.dialect, image.data, offset)])
         return np.array(list(found), np.int64), np.frombuffer(b"".join(heads), head or np.uint8), b"".join(rests)
 
-    def rates(self) -> Columns:
+    def rates(self, findings: Findings) -> Columns:
         """Where a chapter's rate summary was left off the tape, the heads of its event verses still give some."""
         instrument = self.contents.dialect.instrument
         summaries = np.zeros((len(self.chapters), len(instrument.rate_names)), layout.SUMMARY)
@@ -53,12 +62,21 @@ class VerseReader:
             summaries[index, instrument.rate_names.index(name)] = heads["summary"]
         index, _, data = self.bodies(RATE_SUMMARY)
         summaries[index] = np.frombuffer(data, layout.SUMMARY).reshape(len(index), len(instrument.rate_names))
-        sums = {name: summaries[name].astype(np.uint32).ravel() for name in ("counts", "raw_counts")}
+        sums = {name: summaries[name].astype(np.int64).ravel() for name in ("counts", "raw_counts")}
         for name in ("seconds", "raw_seconds"):
             words = summaries[name].ravel()
             sums[name] = np.where(words >> 24, ibm.to_float(words), words)  # a zero first byte means an integer
         chapter, slot = np.divmod(np.arange(summaries.size), summaries.shape[1])
-        read = (sums["seconds"] > 0) | (sums["raw_seconds"] > 0)
+        sound = _possible(sums["counts"], sums["seconds"]) & _possible(sums["raw_counts"], sums["raw_seconds"])
+        for row in np.unique(chapter[~sound]).tolist():
+            place = self.contents.image.place(self.contents.chapters[row])
+            slots = slot[~sound & (chapter == row)] + 1
+            findings.lose(
+                f"{place}: the chapter has impossible counts or seconds in {counted(len(slots), 'slot')}, "
+                f"from slot {slots[0]}",
+                len(slots) * layout.SUMMARY.itemsize,
+            )
+        read = sound & ((sums["seconds"] > 0) | (sums["raw_seconds"] > 0))
         return take(sums | {"chapter_index": chapter, "slot": slot + 1}, read)
 
     def raw_rates_and_blocks(self) -> tuple[Verse, Verse]:
