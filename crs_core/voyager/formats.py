@@ -23,6 +23,7 @@ STATUS_NO_DATA, STATUS_INFERRED = 4, 1
 def extract(inputs: Inputs) -> Product:
     raw, context, findings = edr.read_records(inputs.image())
     blocks = context | telemetry.decode(raw, inputs.settings.voyager)
+    blocks |= telemetry.start_of_record(blocks)
     return Product({"blocks": tables.pack(blocks)}, {"records_read": len(raw)}, findings)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -109,6 +110,7 @@ def _open(image: TapeImage) -> _Sedr:
             records[name][0] += step * _HEADER.itemsize
     else:
         records = records[1:]
+    records, headers = _of_this_spacecraft(image.with_records(records, Findings()), header, findings)
     for run in np.flatnonzero(records["unframed"]).tolist():
         if rest := records["length"][run] % _BLOCK_BYTES:
             records["length"][run] -= rest
@@ -119,7 +121,8 @@ def _open(image: TapeImage) -> _Sedr:
     time, dated = dates.from_hour_of_year(year, day * 24 + hour, minute * 60 + second, ms)
     found: dict[str, list[int]] = {name: [] for name in TABLES if name != "sedr_header"}
     findings = Findings()
-    for index, table in _sort_blocks(image, words, dated & (hour < 24), _kinds(header)):
+    dated &= (hour < 24) & (second <= 60)
+    for index, table in _sort_blocks(image, words, dated, _kinds(headers)):
         if table:
             found[table].append(index)
         else:
@@ -127,8 +130,24 @@ def _open(image: TapeImage) -> _Sedr:
     return _Sedr(header, image.with_records(image.records, findings), words, time, found)
 
 
-def _kinds(header: np.void) -> list[str]:
-    named = {ibm.text(each["kind"]).lower() for each in header["navigation"]}
+def _of_this_spacecraft(image: TapeImage, first: np.void, findings: Findings) -> tuple[Array, list[np.void]]:
+    """A copy may hold several SEDRs. Returns the data records and headers of those of the first one's spacecraft."""
+    length, headers = image.records["length"], [first]
+    keep = np.ones(len(length), bool)
+    starts = [index for index in np.flatnonzero(length == _HEADER.itemsize).tolist() if _is_header(image, index)]
+    for start, stop in pairwise([*starts, len(length)]):
+        header = np.frombuffer(image.record(start), _HEADER)[0]
+        if header["spacecraft"] == first["spacecraft"]:
+            keep[start] = False
+            headers.append(header)
+        else:
+            keep[start:stop] = False
+            findings.lose(f"{image.place(start)} begins an SEDR of another spacecraft", length[start:stop].sum())
+    return image.records[keep], headers
+
+
+def _kinds(headers: list[np.void]) -> list[str]:
+    named = {ibm.text(each["kind"]).lower() for header in headers for each in header["navigation"]}
     return [kind for kind in NAVIGATION if any(name.startswith(kind[:4]) for name in named)] or list(NAVIGATION)
 
 
@@ -136,19 +155,20 @@ def _sort_blocks(image: TapeImage, words: Array, dated: Array, kinds: list[str])
     """Navigation comes first in a logical record, and pointing blocks follow until one says that it is the last.
 
     Where a record is lost the order misleads, so words 7 and 8 have the last say: a pointing block has
-    small integers there, and a navigation block has floats.
+    small integers there, and a navigation block has floats. A block with one of each is damaged.
     """
-    blank, clock_words = all_in_row(words == 0), words[:, TIME_WORDS : TIME_WORDS + 2].max(axis=1)
+    blank, telling = all_in_row(words == 0), words[:, TIME_WORDS : TIME_WORDS + 2]
+    floats, integers = ~all_in_row(telling < 1 << 24), ~all_in_row((telling == 0) | (telling >= 1 << 24))
     position, unframed = image.records["position"], image.records["unframed"]
     index, navigation_next = 0, True
     while index < len(words):
         table, size = None, 1
-        if dated[index] and (clock_words[index] >= 1 << 24 or (navigation_next and clock_words[index] == 0)):
+        if dated[index] and not integers[index] and (floats[index] or navigation_next):
             has_second_half = index + 1 < len(words) and position[index + 1] == position[index] + _BLOCK_BYTES
             kind = _navigation_kind(words[index], kinds)
             size = 2 if kind == "jupiter" and has_second_half else 1
             table, navigation_next = f"navigation_{kind}" if size == 2 or kind != "jupiter" else None, False
-        elif dated[index]:
+        elif dated[index] and not floats[index]:
             table, navigation_next = "pointing", not words[index, CONTINUATION_WORD]
         # In a flat file, a block that nonsense follows may have gained or lost bytes itself.
         after = index + size

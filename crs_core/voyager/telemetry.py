@@ -37,6 +37,20 @@ def decode(raw: Array, settings: Voyager) -> Columns:
     }
 
 
+def start_of_record(blocks: Columns) -> Columns:
+    """A header dates the first frame that was received, which is late where the record begins with fill.
+
+    Left so, the record would pass for a repeat of the next. The line count and the fill must both say so.
+    """
+    late = (blocks["line"].astype(np.int64) - 1) // layout.LINES_PER_FRAME
+    leading_fill = np.argmax(blocks["frame_quality"] != FILL, axis=1)
+    late = np.where((late > 0) & (late <= leading_fill), late, 0)
+    return {
+        "time": blocks["time"] - late * layout.FRAME_MS,
+        "line": (blocks["line"] - late * layout.LINES_PER_FRAME).astype(np.uint16),
+    }
+
+
 def quality_of(faults: Array) -> Array:
     quality: Array = _QUALITY_OF_FAULTS[faults]
     return quality
