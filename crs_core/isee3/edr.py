@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import dates, tables
-from crs_core.arrays import Array, Columns, nearest_known, take
+from crs_core.arrays import Array, Columns, changes, following, nearest_known, take
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.isee3.layout import (
@@ -98,7 +98,15 @@ def open_edr(image: TapeImage) -> Edr:
     heads = image.rows(FILE_HEADER.itemsize).view(FILE_HEADER)[:, 0]
     is_header = (heads["experiment"] == EXPERIMENT) & _header_time(heads["start"])[1]
     is_header[is_header] = ~image.rows(RECORD_BYTES, is_header)[:, FILE_HEADER.itemsize :].any(axis=1)
-    return Edr(image, is_header, heads[is_header])
+    headers = heads[is_header]
+    if image.container == "length-prefixed":
+        # A record that gained two bytes pushes out its spare zeros, which then read as a tape mark.
+        doubtful = following(changes(image.records["file"]) & ~is_header, False) & ~is_header
+        findings = Findings()
+        for index in np.flatnonzero(doubtful).tolist():
+            findings.lose(f"{image.place(index)} may have gained bytes: no header follows its tape mark", RECORD_BYTES)
+        image, is_header = image.with_records(image.records[~doubtful], findings), is_header[~doubtful]
+    return Edr(image, is_header, headers)
 
 
 def verify(image: TapeImage, options: TapeOptions) -> Product:

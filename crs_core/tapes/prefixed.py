@@ -113,14 +113,13 @@ def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeIma
 
 def _leads_on(data: bytes, start: int, end: int, style: Style, known: set[int]) -> bool:
     """Whether the lengths that follow a record come to one that is known, or to the file's end."""
-    strangers, before = False, end
+    if [length in known for length, _ in islice(style.walk(data, end), 2)] == [True, True]:
+        return True
+    before = end
     for length, after in islice(style.walk(data, end), _LOOK_AHEAD):
-        strangers |= length not in known and length not in (0, LABEL_BYTES)
         if length in known or after == len(data):
-            # On a tape of few lengths, a stranger that leaps over a sound record got here by chance.
-            if not strangers or len(known - {LABEL_BYTES}) > _FEW_LENGTHS:
-                return True
-            leapt = _next_record(data, start + 1, style, known)
+            # On a tape of few lengths, a walk that leaps over a sound record got here by chance.
+            leapt = None if len(known - {LABEL_BYTES}) > _FEW_LENGTHS else _next_record(data, start + 1, style, known)
             return leapt is None or (length in known and leapt >= before)
         before = after
     return end == len(data)

@@ -43,6 +43,8 @@ class Framing:
 
 def cut_unframed(image: TapeImage, framing: Framing) -> TapeImage:
     """Replace each run of bytes by the records in it."""
+    if image.container == "length-prefixed" and framing.lengths:
+        return _without_shifted(image, framing)
     if not image.records["unframed"].any():
         return image
     findings = Findings()
@@ -68,6 +70,17 @@ def fixed_records(image: TapeImage, size: int) -> TapeImage:
     records["position"] += within
     records["length"] = size
     return image.with_records(records, findings)
+
+
+def _without_shifted(image: TapeImage, framing: Framing) -> TapeImage:
+    """No second length confirms such a record. If it gained bytes, its tail shows as a block of nonsense."""
+    offset, length = image.records["offset"], image.records["length"]
+    odd = np.flatnonzero(np.all([length[1:] % each for each in framing.lengths], axis=0))
+    shifted = [index for index in odd.tolist() if not framing.length_at(image.data, offset[index + 1])]
+    findings = Findings()
+    for index in shifted:
+        findings.lose(f"{image.place(index)} is followed by nonsense, so it may have gained bytes", length[index])
+    return image.with_records(np.delete(image.records, shifted), findings)
 
 
 def _cut(data: bytes, run: np.void, framing: Framing, findings: Findings) -> np.ndarray:

@@ -175,6 +175,9 @@ def test_no_damage_crashes_the_reader(data, wounds):
 @example("prefixed", 14_141, 102)
 @example("prefixed", 7072, 101)
 @example("prefixed", 40_285, 1982)
+@example("prefixed", 51_572, 103)
+@example("prefixed", 55_274, -665)
+@example("prefixed", 56_843, 2)
 @example("simh", 126_731, -4)
 def test_bytes_gained_or_lost_never_change_a_count_and_are_always_reported(container, position, change):
     kind = "insert" if change > 0 else "delete"
