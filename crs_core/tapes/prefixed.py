@@ -89,7 +89,7 @@ def _after_damaged_start(data: bytes) -> tuple[Style, set[int]] | None:
 
 def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeImage:
     tape = ImageBuilder(limits)
-    known = set(proven)
+    known, seen = set(proven), set[int]()
     position = 0
     while position < len(data):
         length, end = next(style.walk(data, position), (None, position))
@@ -104,7 +104,8 @@ def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeIma
                 continue
         if length:
             tape.block(position + 2, length, position)
-            known.add(length)
+            known.update(seen & {length})
+            seen.add(length)
         else:
             tape.mark()
         position = end
