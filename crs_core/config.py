@@ -45,6 +45,11 @@ def load_settings(path: str | None) -> Settings:
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at `$.")
         raise UsageError(f"{path}: bad value for {where.rstrip('`')}: {cause}") from None
+    if settings.response:
+        # Imported only here, because it loads NumPy.
+        from crs_core.response.telescopes import check_overrides
+
+        check_overrides(settings, path)
     inbox = msgspec.structs.replace(settings.inbox, path=_beside(path, settings.inbox.path))
     return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
 
@@ -64,7 +69,7 @@ def _check_keys(values: dict[str, Any], defaults: dict[str, Any], path: str, sec
             close = get_close_matches(section + key, list(_dotted(msgspec.to_builtins(Settings()))), 1, 0.5)
             hint = f"; did you mean {close[0]}?" if close else ""
             raise UsageError(f"{path}: unknown setting {text.printable(section + key)}{hint}")
-        if isinstance(value, dict) and isinstance(defaults[key], dict):
+        if isinstance(value, dict) and isinstance(defaults[key], dict) and defaults[key]:
             _check_keys(value, defaults[key], path, f"{section}{key}.")
 
 

@@ -22,6 +22,7 @@ TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {
     "isee3": {**isee3.INSTRUMENT.tables, "flux_history": fth.FIELDS},
     **{name: {**voyager.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES} for name in voyager.SPACECRAFT},
 }
+INSTRUMENTS = {"isee3": isee3.INSTRUMENT, **dict.fromkeys(voyager.SPACECRAFT, voyager.INSTRUMENT)}
 
 
 def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:

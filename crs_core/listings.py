@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import tables
+from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.formats import TABLES
 from crs_core.isee3 import commands
 from crs_core.reduction.chapters import SUBJECT_BITS
-from crs_core.store.reader import Store, check_choice
+from crs_core.store.reader import Store
 
 Row = dict[str, Any]
 _VOLUME_COLUMNS = ["volume", "start", "chapters", "seconds", "frames", "dqsum"]

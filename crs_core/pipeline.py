@@ -92,7 +92,7 @@ def run_stage(job: Job, name: str, attempt: int = 1) -> Job:
 def merge(job: Job, attempt: int = 1) -> Job:
     with _tracked(job, "merge", attempt):
         manifest = outputs.read_manifest(job.files, recipes(job.tape, job.settings)["work"].folder)
-        member = work.as_member(manifest, job.sha256, job.tape.name, job.tape.spacecraft or "")
+        member = work.as_member(manifest, job.tape)
         job.merged = Merger(job.files, job.tape.flow_run_id, job.force).add(member)
         job.tape.snapshot = job.merged["snapshot"]
     return job

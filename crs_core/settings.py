@@ -9,6 +9,7 @@ from msgspec import Meta
 Positive = Annotated[int, Meta(ge=1)]
 Weight = Annotated[int, Meta(ge=0, le=100)]
 StatusBits = Annotated[int, Meta(ge=0, le=0xFFF)]
+Size = Annotated[float, Meta(gt=0, le=1e4)]
 Range = tuple[float, float]
 
 
@@ -72,6 +73,20 @@ class Voyager(Section, frozen=True):
     status_mask: Annotated[tuple[StatusBits, ...], Meta(min_length=16, max_length=16)] = (0xFFF,) * 16
 
 
+class Telescope(Section, frozen=True):
+    """Corrections to a telescope's nominal values, by the name of a detector or an analyzer."""
+
+    thickness_mm: dict[str, Size] = {}
+    threshold_mev: dict[str, Size] = {}
+    mev_per_channel: dict[str, Size] = {}
+    offset: dict[str, Annotated[float, Meta(ge=-4096, le=4096)]] = {}
+    low_gain_threshold_mev: dict[str, Size] = {}
+    low_gain_mev_per_channel: dict[str, Size] = {}
+    low_gain_offset: dict[str, Annotated[float, Meta(ge=-4096, le=4096)]] = {}
+    geometry_cm2_sr: dict[str, Size] = {}
+    window_mg_cm2: Annotated[float, Meta(ge=0, le=1e4)] | None = None
+
+
 class Retries(Section, frozen=True):
     count: Annotated[int, Meta(ge=0, le=10)] = 3
     first_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
@@ -92,6 +107,8 @@ class Settings(Section, frozen=True):
     volumes: Volumes = Volumes()
     isee3: Isee3 = Isee3()
     voyager: Voyager = Voyager()
+    response: dict[str, dict[str, Telescope]] = {}
+    """By spacecraft and telescope."""
     retries: Retries = Retries()
     inbox: Inbox = Inbox()
 

@@ -2,11 +2,16 @@
 
 import shlex
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command
 from crs_core.simulation.scenario import FAULTS, Scenario
 from crs_core.times import duration_ms, to_ms
+
+if TYPE_CHECKING:
+    from crs_core.analysis.results import Result
+    from crs_core.store.reader import Store
 
 _ONSET = to_ms("1978-09-23T10:00")
 
@@ -35,7 +40,7 @@ def demo(arguments: Arguments) -> int:
     CRS_STORE and crs.toml are ignored, so that simulated data cannot slip into a real encyclopedia.
     """
     from crs_app.batch import run_batch
-    from crs_core import export, intake, listings, locations, open_store
+    from crs_core import export, intake, locations, open_store
     from crs_core.simulation.tapes import simulate
     from crs_core.store.files import Files
 
@@ -48,11 +53,13 @@ def demo(arguments: Arguments) -> int:
     files = Files(store).prepare()
     if run_batch([intake.Request(locations.absolute(folder / "tapes" / name), files.url, name) for name in TAPES]):
         return 1
-    volumes = listings.of_store(open_store(store), "isee3", None, _ONSET, _ONSET + duration_ms("1h"))
-    print("\nSimulated ISEE-3 volumes as the solar event begins:")
-    terminal.show_table(
-        volumes.column_names, zip(*(export.as_text(c).to_pylist() for c in volumes.columns), strict=True)
-    )
+    with terminal.progress("Drawing"):
+        figures = _figures(open_store(store))
+        for name, result in figures.items():
+            result.save(folder / name)
+    print("\nFigures:")
+    for name in figures:
+        terminal.say(f"  {folder / name}")
     print("\nAll of this is simulated. Try next:")
     for command in (
         "status simulated-isee3-damaged.tap",
@@ -61,3 +68,21 @@ def demo(arguments: Arguments) -> int:
     ):
         terminal.say(f"  {terminal.program()} {command} --store {shlex.quote(store)}")
     return 0
+
+
+def _figures(store: "Store") -> dict[str, "Result"]:
+    from crs_core import analysis
+
+    bands, event = (
+        ["H:5-10", "H:20-50", "He4:10-25", "O16:15-40"],
+        (_ONSET + duration_ms("2h"), _ONSET + duration_ms("14h")),
+    )
+    period: dict[str, Any] = dict(zip(("start", "stop"), event, strict=True))
+    return {
+        "simulated-time-history.png": analysis.time_history(
+            store, "isee3", ["IAS", "IBSP", "IPENH"], bands, every="30min"
+        ),
+        "simulated-matrix.png": analysis.matrix(store, "voyager1", "LA3", in_mev=True, log=True, compression=1),
+        "simulated-spectrum.png": analysis.spectrum(store, "voyager1", ["H", "He4", "O16", "Fe56"], **period),
+        "simulated-anisotropy.png": analysis.anisotropy(store, "isee3", "IAS", **period),
+    }

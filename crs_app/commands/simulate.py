@@ -3,7 +3,7 @@
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
 from crs_core.errors import UsageError
-from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, Scenario
+from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, PowerLaw, Scenario
 from crs_core.times import iso
 
 
@@ -23,7 +23,25 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--bit-rate", type=int, choices=(512, 1024, 2048), default=2048, help="for isee3 (default: 2048)"
     )
+    parser.add_argument(
+        "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX",
+        help="a power law in the background, with intensity J at 10 MeV/nucleon, such as H:0.05:2; may be repeated",
+    )  # fmt: skip
+    parser.add_argument(
+        "--anisotropy", action="append", type=harmonic, metavar="AMPLITUDE:PHASE",
+        help="for isee3: the first harmonic, such as 0.3:315; repeat it for the second",
+    )  # fmt: skip
     parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
+
+
+def spectrum(text: str) -> tuple[str, PowerLaw]:
+    species, intensity, index = text.split(":")
+    return species, PowerLaw(float(intensity), float(index))
+
+
+def harmonic(text: str) -> tuple[float, float]:
+    amplitude, phase = text.split(":")
+    return float(amplitude), float(phase)
 
 
 def simulate(arguments: Arguments) -> int:
@@ -40,6 +58,8 @@ def simulate(arguments: Arguments) -> int:
         solar_event=arguments.solar_event,
         faults=frozenset(FAULTS if "all" in arguments.fault else arguments.fault),
         bit_rate=arguments.bit_rate,
+        background=dict(arguments.spectrum or Scenario().background),
+        anisotropy=tuple(arguments.anisotropy or Scenario.anisotropy),
     )
     output = arguments.output or f"simulated-{arguments.spacecraft}-{iso(scenario.start)[:10]}.tap"
     with terminal.progress("Simulating"), replacing(output) as path:

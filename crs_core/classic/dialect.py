@@ -1,7 +1,7 @@
 """What differs between the classic tapes of ISEE-3 and of Voyager."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,6 @@ import pyarrow as pa
 from crs_core import tables
 from crs_core.arrays import Array, Columns, next_known
 from crs_core.classic.layout import NOT_KNOWN, Packer
-from crs_core.reduction.coincidence import Term
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.verses import Verse
 
@@ -22,7 +21,6 @@ class Dialect(ABC):
     shortest_chapter: int
     counters: int
     sets_per_block: int
-    conditions: Sequence[list[Term]]
     map_bytes: int
     histories: Mapping[int, str]
     """The analyzer of each PHA history verse."""

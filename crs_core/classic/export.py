@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pyarrow as pa
 
 from crs_core import tables
+from crs_core.choices import check_choice
 from crs_core.classic import fth, layout
 from crs_core.classic.dialect import Dialect
 from crs_core.classic.records import DIALECTS
@@ -15,7 +16,7 @@ from crs_core.errors import CrsError, UsageError
 from crs_core.export import replacing, suffix_of
 from crs_core.findings import Findings
 from crs_core.reduction.verses import COINCIDENCE_MAP, RATE_SUMMARY, RAW_RATES
-from crs_core.store.reader import Store, check_choice
+from crs_core.store.reader import Store
 from crs_core.tapes import simh
 from crs_core.times import When, to_ms
 

@@ -201,6 +201,6 @@ FTH = Format(
     tuple(_TITLES),
     _recognise,
     _verify,
-    {"work": Stage(_write_work, 2, ("monitor.trust_flagged_records",))},
+    {"work": Stage(_write_work, 1, ("monitor.trust_flagged_records",))},
     _list_records,
 )

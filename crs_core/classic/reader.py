@@ -16,6 +16,7 @@ from crs_core.options import TapeOptions
 from crs_core.plain_work import trusted
 from crs_core.reduction import verses
 from crs_core.reduction.chapters import SUBJECT_BITS, number_within, span_facts
+from crs_core.reduction.coincidence import is_nominal
 from crs_core.reduction.timeline import QUALITY_NAMES, origins, spans_overlap
 from crs_core.reduction.verses import Verse
 from crs_core.settings import Volumes
@@ -174,12 +175,14 @@ def _write_work(inputs: Inputs) -> Product:
         "blocks": tables.nullable(count := np.bincount(blocks["chapter_index"], minlength=len(chapters)), count > 0),
         "data_types": verses.type_lists(contents.verses_present()),
     }
+    maps = reader.coincidence()
+    sums["nominal"] = is_nominal(sums, maps, dialect.instrument.conditions, lambda rows: rows["chapter_index"])
     work = {
         "chapters": table("chapters", introductions | flags | quality | dialect.read_chapters(chapters)),
         "blocks": table("blocks", blocks),
         "rates": table("rates", sums | {"name": tables.labelled(sums["slot"] - 1, dialect.instrument.rate_names)}),
         "raw_rates": table("raw_rates", raw_rates),
-        "coincidence": table("coincidence", reader.coincidence()),
+        "coincidence": table("coincidence", maps),
         "pha_history": table("pha_history", *reader.pha_history()),
         "events": table("events", reader.events()),
     }
@@ -254,7 +257,7 @@ ENCY = Format(
     {
         "work": Stage(
             _write_work,
-            2,
+            1,
             ("monitor.trust_flagged_records", *(f"volumes.{q}_weight" for q in ("poor", "good", "excellent"))),
         )
     },

@@ -69,7 +69,7 @@ def verse_length(dialect: Dialect, data: bytes, offset: int) -> int:
     if code == RAW_RATES:
         body = layout.RAW_HEAD.itemsize + 4 * dialect.counters * count(6, 2)
     elif code == COINCIDENCE_MAP:
-        body = 2 * len(dialect.conditions)
+        body = 2 * len(dialect.instrument.conditions)
     elif code == RATE_SUMMARY:
         body = layout.SUMMARY.itemsize * len(dialect.instrument.rate_names)
     elif code in dialect.histories:

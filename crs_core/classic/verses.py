@@ -108,8 +108,10 @@ class VerseReader:
     def coincidence(self) -> Verse:
         dialect = self.contents.dialect
         index, _, data = self.bodies(COINCIDENCE_MAP)
-        words = np.frombuffer(data, ">u2").astype(np.uint16).reshape(len(index), len(dialect.conditions))
-        return coincidence.map_verse({"chapter_index": index}, words, dialect.conditions, dialect.instrument.rate_names)
+        words = np.frombuffer(data, ">u2").astype(np.uint16).reshape(len(index), len(dialect.instrument.conditions))
+        return coincidence.map_verse(
+            {"chapter_index": index}, words, dialect.instrument.conditions, dialect.instrument.rate_names
+        )
 
     @cached_property
     def _histories(self) -> dict[str, tuple[Array, Array, Array]]:

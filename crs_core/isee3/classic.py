@@ -10,7 +10,7 @@ from crs_core.arrays import Array, Columns
 from crs_core.classic import layout as classic
 from crs_core.classic.dialect import Dialect, column, first_state, gains_after
 from crs_core.classic.layout import NOT_KNOWN, Packer
-from crs_core.isee3 import commands, layout, rates
+from crs_core.isee3 import layout, rates
 from crs_core.isee3.formats import INSTRUMENT
 from crs_core.isee3.housekeeping import ANALOG
 from crs_core.isee3.introductions import command_fields
@@ -72,7 +72,7 @@ class Isee3Dialect(Dialect):
     )
     shortest_chapter = 220
     counters, sets_per_block = layout.COUNTERS, 1
-    conditions, map_bytes = commands.CONDITIONS, 300
+    map_bytes = 300
     histories = {3: "VLET", 4: "HET"}  # noqa: RUF012
     words_verse = 23
     pha_order = ("pha1", "pha2", "pha3")

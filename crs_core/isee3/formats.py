@@ -47,7 +47,7 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
             **{name: tables.nullable(marks[name], marks[name] != UNKNOWN) for name in state},
             **{name: marks[name] for name in ("spin_period_s", "wild_spin")},
         },
-        "raw_rates": verses.raw_rates(marks, chapters, blocks["counts"], read, set_ms=np.array([0])),
+        "raw_rates": verses.raw_rates(marks, chapters, rates.counters(blocks, marks), read, set_ms=np.array([0])),
         "coincidence": coincidence.map_verse(
             chapters.keys(mapped), commands.map_words(status[mapped]), commands.CONDITIONS, rates.RATE_NAMES
         ),
@@ -62,7 +62,9 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
 
 INSTRUMENT = Instrument(
     tables=TABLES,
+    conditions=commands.CONDITIONS,
     rate_names=rates.RATE_NAMES,
+    derived_rates=frozenset(name for name in rates.RATE_NAMES if name.endswith(("LZ12", "(9)"))),
     rate_of_type=RATE_OF_TYPE,
     analyzers={"HET": layout.HET_EVENTS, "VLET": layout.VLET_EVENTS},
     fixed_verses=(0, 2, 3, 4, 23),

@@ -60,13 +60,16 @@ def slots(het_position: Array, high_gain: Array, vlet_position: Array, s3_for_he
     return slot
 
 
+def counters(blocks: Columns, marks: Columns) -> Readouts:
+    seconds = np.repeat(blocks["length_ms"][:, None] / 1000, layout.COUNTERS, axis=1)
+    seconds[:, layout.HET_SECTORS] = seconds[:, layout.VLET_SECTORS] = marks["sector_seconds"][:, None]
+    return of_blocks(marks, blocks["counts"], seconds)
+
+
 def readouts(blocks: Columns, marks: Columns) -> list[Readouts]:
     """The counters, then the two differences and the two sums of sectors."""
-    counts, slot = blocks["counts"], marks["slot"]
-    block_seconds = blocks["length_ms"] / 1000
-    seconds = np.repeat(block_seconds[:, None], layout.COUNTERS, axis=1)
-    seconds[:, layout.HET_SECTORS] = seconds[:, layout.VLET_SECTORS] = marks["sector_seconds"][:, None]
-    plain = of_blocks(marks, counts, seconds)
+    plain = counters(blocks, marks)
+    counts, slot, block_seconds = plain.counts, plain.slot, blocks["length_ms"] / 1000
     groups = [plain]
     for counter in (layout.VLET_RATES.start, layout.VLET_RATES.start + 3):  # R1 − R2 and R4 − R5
         difference = np.maximum(counts[:, counter].astype(np.int64) - counts[:, counter + 1], 0)

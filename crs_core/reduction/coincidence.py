@@ -1,6 +1,6 @@
 """Coincidence condition maps: which terms each rate's logic has, chapter by chapter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +51,16 @@ def map_verse(keys: Columns, words: Array, conditions: Sequence[list[Term]], nam
         "condition": tables.labelled(label_of_pair[which.reshape(-1, slots)][state_of_chapter].ravel(), list(labels)),
         "disabled": words.ravel() & DISABLED != 0,
     }
+
+
+def is_nominal(
+    rates: Verse, maps: Verse, conditions: Sequence[list[Term]], chapter_of: Callable[[Verse], Array]
+) -> Array:
+    """For each row of rates, whether no map shows a term deleted from it."""
+    deleted = nominal_words(conditions)[maps["slot"] - 1] & ~maps["terms"] != 0
+    if not deleted.any():
+        return np.ones(len(rates["slot"]), bool)
+    return ~np.isin(chapter_of(rates) << 8 | rates["slot"], (chapter_of(maps) << 8 | maps["slot"])[deleted])
 
 
 def _spell(terms: list[Term], word: int) -> str:

@@ -10,8 +10,9 @@ import pyarrow as pa
 from crs_core import tables
 from crs_core.arrays import Columns, changes
 from crs_core.reduction import chapters as chaptering
-from crs_core.reduction import readouts, timeline, verses
+from crs_core.reduction import coincidence, readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
+from crs_core.reduction.coincidence import Term
 from crs_core.reduction.readouts import Readouts
 from crs_core.reduction.verses import EventSlots, Verse
 from crs_core.settings import Settings
@@ -31,6 +32,10 @@ class Reduced:
 class Instrument:
     tables: Mapping[str, Sequence[pa.Field]]
     rate_names: tuple[str, ...]
+    conditions: Sequence[list[Term]]
+    """Of the rates, from the first, that the coincidence map covers."""
+    derived_rates: frozenset[str]
+    """Those that are made of other readouts, and so have none of their own."""
     rate_of_type: Mapping[int, str]
     analyzers: Mapping[str, slice]
     """The event slots of a block that each PHA history covers."""
@@ -128,6 +133,9 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
         ),
         "events": verses.events(slots, marks, chapters, instrument.rate_of_type),
     }
+    work["rates"]["nominal"] = coincidence.is_nominal(
+        work["rates"], own["coincidence"], instrument.conditions, chaptering.key_of
+    )
     built = {
         name: tables.build(fields, work.get(name, {}) | own.get(name, {})) for name, fields in instrument.tables.items()
     }

@@ -67,6 +67,7 @@ RATES = [
     field("raw_counts", "int64", "Sum of the acceptable readouts, whatever their trend", "counts"),
     field("raw_seconds", "float64", "Time over which raw_counts accumulated", "s"),
     CALIBRATION,
+    field("nominal", "bool", "The coincidence map shows no term deleted from this rate"),
 ]
 RAW_RATES = [
     *KEYS,
@@ -74,10 +75,12 @@ RAW_RATES = [
     field("counter", "uint8", "Place among the set's readouts, from 1"),
     field("slot", "int16", "The rate that it counted; null where the instrument's state is unknown"),
     field("counts", "uint32", "The readout; null for fill or an instrument that is off", "counts"),
+    field("seconds", "float64", "Time over which it accumulated", "s"),
     QUALITY,
     field("agrees_with_previous", "bool", "Trend check against the previous readout; null if not made"),
     field("agrees_with_next", "bool", "Trend check against the next readout; null if not made"),
     field("summed", "bool", "It is part of counts in the rates table"),
+    CALIBRATION,
 ]
 COINCIDENCE = [
     *KEYS,

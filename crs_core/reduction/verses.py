@@ -11,7 +11,7 @@ from crs_core import dates, tables
 from crs_core.arrays import Array, Columns, run_starts
 from crs_core.reduction import trend
 from crs_core.reduction.chapters import Chapters
-from crs_core.reduction.readouts import LEFT_OUT_NAMES
+from crs_core.reduction.readouts import LEFT_OUT_NAMES, Readouts
 from crs_core.reduction.timeline import FILL
 from crs_core.times import to_ms
 
@@ -105,11 +105,12 @@ def rates(sums: Columns, chapters: Chapters, calibration: Array, names: Sequence
     return sums | chapters.keys(index) | named
 
 
-def raw_rates(marks: Columns, chapters: Chapters, counts: Array, read: Array, set_ms: Array) -> Verse:
+def raw_rates(marks: Columns, chapters: Chapters, readouts: Readouts, read: Array, set_ms: Array) -> Verse:
     """`set_ms` gives the start of each set of readouts within a block."""
+    counts, seconds = readouts.counts, np.broadcast_to(readouts.seconds, readouts.counts.shape)
     per_block, sets = counts.shape[1], len(set_ms)
     bits, slot = marks["trend"], marks["slot"]
-    summed = marks["acceptable"] & ~trend.is_spike(bits) & (marks["readout_chapter"] >= 0)[:, None]
+    summed = readouts.passed & (marks["readout_chapter"] >= 0)[:, None]
     return {
         **chapters.repeated_keys(per_block),
         "time": np.repeat((marks["time"][:, None] + set_ms).ravel(), per_block // sets),
@@ -119,7 +120,9 @@ def raw_rates(marks: Columns, chapters: Chapters, counts: Array, read: Array, se
         "quality": marks["readout_quality"].ravel(),
         "agrees_with_previous": tables.nullable(bits & trend.FAILED_PREVIOUS == 0, bits & trend.COMPARED_PREVIOUS != 0),
         "agrees_with_next": tables.nullable(bits & trend.FAILED_NEXT == 0, bits & trend.COMPARED_NEXT != 0),
+        "seconds": tables.nullable(seconds, seconds > 0),
         "summed": summed.ravel(),
+        "calibration": np.repeat(marks["calibration_readouts"], per_block),
     }
 
 

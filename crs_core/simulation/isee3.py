@@ -4,8 +4,10 @@ import numpy as np
 
 from crs_core.arrays import Array, Columns, previous, run_starts, take
 from crs_core.isee3 import layout, rates
+from crs_core.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
 from crs_core.simulation import isee3_edr, sky
 from crs_core.simulation.damage import tape_image, tape_order
+from crs_core.simulation.instrument import SimulatedInstrument
 from crs_core.simulation.scenario import Scenario
 from crs_core.times import MS_PER_DAY
 
@@ -14,14 +16,14 @@ _NOMINAL_COMMANDS = 0b111 << 45  # calibration enabled, both gains automatic
 _SUPPRESS_HET1_G1 = 1 << 6
 _VLET_ANALOG = np.array([200, 150, 97, 111, 0, 0, 150, 60], np.uint8)  # the nominal supplies, 15 and 10 °C
 _CALIBRATION_BLOCKS, _STIMULUS_RATE = 16, 1000
+_HET_REGISTERS = [0, 1, 2, 8, 9, 10]  # the counters of A-stopping, B-stopping and penetrating events
 
 
 def simulate(scenario: Scenario) -> bytes:
-    random = np.random.default_rng(scenario.seed)
     length_ms = layout.FRAMES_PER_BLOCK * layout.FRAME_BITS * 1000 // scenario.bit_rate
     time = np.arange(scenario.start, scenario.start + scenario.duration_ms, length_ms)
     state = _state(time, length_ms, scenario)
-    blocks = state | _measurements(state, length_ms, scenario, random) | _housekeeping(state)
+    blocks = state | _measurements(state, length_ms, scenario) | _housekeeping(state)
     _spoil(blocks, scenario)
     blocks = take(blocks, tape_order(len(time), scenario))
     true_time = blocks["time"].copy()
@@ -58,22 +60,49 @@ def _state(time: Array, length_ms: int, scenario: Scenario) -> Columns:
     }
 
 
-def _measurements(state: Columns, length_ms: int, scenario: Scenario, random: np.random.Generator) -> Columns:
-    count = len(state["time"])
-    step = (state["het_step"] - 1) % 32
-    slot = rates.slots(step % 16, np.column_stack([step >= 16] * 2), (state["vlet_position"] - 1) % 8, 0)
-    level = sky.QUIET_RATE + sky.PEAK_RATE * sky.solar_level(state["time"], scenario)
-    seconds = np.full(layout.COUNTERS, length_ms / 1000)
+def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns:
+    """Particles arrive during a block. Its events are read out at once, and its counts in the next block."""
+    instrument, step = SimulatedInstrument("isee3", scenario), state["het_step"]
+    slot = rates.slots(step % 16, np.column_stack([step >= 16] * 2), state["vlet_position"], 0)
+    levels, block_seconds = sky.levels(state["time"] + length_ms // 2, scenario), length_ms / 1000
+    seconds = np.full(layout.COUNTERS, block_seconds)
     sector_seconds = layout.SPINS_PER_BLOCK[scenario.bit_rate] * SPIN_TICKS / layout.SPIN_TICKS_PER_SECOND / 8
     seconds[layout.HET_SECTORS] = seconds[layout.VLET_SECTORS] = sector_seconds
-    rate = level[:, None] / (1 + slot % 7)
-    rate[previous(state["calibration"], False)] += _STIMULUS_RATE
-    filled = random.random((count, 64)) < (scenario.event_fill or np.minimum(level, 1)[:, None])
-    words = random.integers(1, 1024, (4, count, 64), dtype=np.uint16) * filled
-    return {
-        "counts": random.poisson(rate * seconds),
-        **dict(zip(("tag", "pha1", "pha2", "pha3"), words, strict=True)),
-    }
+    counts = instrument.random.poisson(instrument.expected(slot, levels) * seconds * _sector_weights(scenario)[slot])
+
+    het, counts[:, _HET_REGISTERS] = _analyse(instrument, slot[:, _HET_REGISTERS], levels, block_seconds)
+    feeding = np.tile([instrument.slot(name) for name in ("ILZ3", "ILZ12", "IILZ3", "IILZ12")], (len(slot), 1))
+    vlet, arrived = _analyse(instrument, feeding, levels, block_seconds)
+    counts[:, [25, 28]], counts[:, [24, 27]] = arrived[:, 0::2], arrived[:, 0::2] + arrived[:, 1::2]
+    counts[state["calibration"]] += np.rint(_STIMULUS_RATE * seconds).astype(np.int64)
+    events = {name: np.hstack([het[name], vlet[name]]) for name in het}
+    return events | {"counts": previous(counts, 0)}
+
+
+def _analyse(instrument: SimulatedInstrument, slots: Array, levels: Array, seconds: float) -> tuple[Columns, Array]:
+    events, arrived = instrument.analyse(slots[:, None], list(range(slots.shape[1])), levels, seconds, 32, _tags)
+    return events, arrived[:, 0]
+
+
+def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
+    kind, second = rate.lstrip("I"), rate.startswith("II")
+    if kind.startswith("L"):
+        return np.full(len(deep), 2 * (kind == "LZ12") + second)
+    tag = layout.TAG_TELESCOPE * second | layout.TAG_HIGH_GAIN * (kind in ("AS", "BSP", "BSE", "PENH"))
+    if kind.startswith("A"):
+        return np.where(deep, tag | layout.TAG_C1, tag)
+    return np.full(
+        len(deep), tag | layout.TAG_B_END | layout.TAG_C1 * kind.startswith("P") | layout.TAG_SB * (kind != "BSE")
+    )
+
+
+def _sector_weights(scenario: Scenario) -> Array:
+    """By slot: 1, except in the sectors."""
+    weights = np.ones(256)
+    for first, name in enumerate(rates.RATE_NAMES, 1):
+        if name.endswith("(1)"):
+            weights[first : first + SECTORS] = sky.sector_weights(sector_centres(name), SECTOR_RADIANS, scenario)
+    return weights
 
 
 def _housekeeping(state: Columns) -> Columns:
@@ -107,5 +136,8 @@ def _spoil(blocks: Columns, scenario: Scenario) -> None:
     blocks["frame_quality"][scenario.fault_rows("poor-frames", count, 3), 4:20] = 1
     blocks["counts"][scenario.fault_rows("spike", count), layout.VLET_RATES.start] += 1 << 20
     blocks["counts"] = np.minimum(blocks["counts"], (1 << layout.HET_RATE_BITS) - 1)
+    blocks["counts"][:, layout.HET_SECTORS] = np.minimum(
+        blocks["counts"][:, layout.HET_SECTORS], (1 << layout.HET_SECTOR_BITS) - 1
+    )
     for name in ("counts", "tag", "pha1", "pha2", "pha3", "vlet_position"):
         blocks[name][~blocks["powered"]] = 0

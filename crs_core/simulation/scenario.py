@@ -1,6 +1,8 @@
 """What to simulate. This module is light, so that the command's help can list the faults."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from crs_core.errors import UsageError
 from crs_core.times import MS_PER_DAY, to_ms
@@ -27,6 +29,21 @@ _LONGEST_MS = 100 * MS_PER_DAY
 
 
 @dataclass(frozen=True)
+class PowerLaw:
+    at_10_mev: float
+    """Particles per cm² s sr MeV/nucleon, at 10 MeV/nucleon."""
+    index: float
+
+    def at(self, energy: Any) -> Any:
+        return self.at_10_mev * (energy / 10) ** -self.index
+
+
+def _spectra(protons: float, index: float, abundances: tuple[float, ...]) -> dict[str, PowerLaw]:
+    shares = zip(("H", "He4", "C12", "O16", "Fe56"), (1, *abundances), strict=True)
+    return {name: PowerLaw(protons * share, index) for name, share in shares}
+
+
+@dataclass(frozen=True)
 class Scenario:
     start: int = to_ms("1978-09-22")
     duration_ms: int = MS_PER_DAY
@@ -35,6 +52,10 @@ class Scenario:
     """When a solar particle event begins."""
     faults: frozenset[str] = frozenset()
     bit_rate: int = 2048
+    background: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(5e-4, 0.3, (0.15, 4e-3, 4e-3, 5e-4)))
+    solar_peak: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(20, 2.8, (0.03, 5e-4, 1e-3, 2e-4)))
+    anisotropy: tuple[tuple[float, float], ...] = ((0.3, 315), (0.1, 135))
+    """Amplitude and phase in degrees of the first harmonics, for ISEE-3's sectors."""
     event_fill: float | None = None
     """Fill this share of the event slots whatever the sky, for benchmarks."""
 
@@ -46,6 +67,11 @@ class Scenario:
             raise UsageError("a simulated tape starts from 1977 to 2055")
         if unknown := self.faults - FAULTS.keys():
             raise UsageError(f"{min(unknown)!r} is no fault; choose from {', '.join(FAULTS)}")
+        laws = [*self.background.values(), *self.solar_peak.values()]
+        if not all(0 <= law.at_10_mev <= 1e6 and -3 <= law.index <= 7 for law in laws):
+            raise UsageError("a spectrum has an intensity of 0 to 1e6 and an index of -3 to 7")
+        if not all(0 <= amplitude <= 1 and abs(phase) <= 720 for amplitude, phase in self.anisotropy):
+            raise UsageError("an anisotropy has an amplitude of 0 to 1 and a phase in degrees")
         if self.seed < 0:
             raise UsageError("the seed cannot be negative")
 

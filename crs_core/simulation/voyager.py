@@ -7,6 +7,7 @@ from crs_core.arrays import Array
 from crs_core.compressed_rates import code_of_counts
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
+from crs_core.simulation.instrument import SimulatedInstrument
 from crs_core.simulation.scenario import Scenario
 from crs_core.times import MS_PER_DAY, to_ms
 from crs_core.voyager import layout, rates
@@ -15,13 +16,16 @@ from crs_core.voyager.layout import RECORD, RECORD_MS, SETS
 _GS3 = 0x0A
 _CLOCK_ZERO = to_ms("1977-01-01")
 _ENGINEERING_EVERY = 15
+# The counters of each HET's three event types, then of each LET's two. The scan takes the two blocks
+# in turn, and comes to the LETs' registers between the HET's.
+_REGISTERS = [0, 1, 2, 8, 9, 10, *range(16, 24)]
+_SCAN = [6, 10, 7, 11, 0, 3, 1, 4, 8, 12, 9, 13, 2, 5]
 
 
 def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
-    random = np.random.default_rng(scenario.seed)
     time = np.arange(scenario.start, scenario.start + scenario.duration_ms, RECORD_MS)
     count, clock = len(time), (time - _CLOCK_ZERO) // RECORD_MS % layout.CLOCK_CYCLE
-    counts, events = _measurements(time, clock, scenario, random)
+    counts, events = _measurements(layout.SPACECRAFT_OF_ID[spacecraft_id], time, clock, scenario)
     counts[scenario.fault_rows("spike", count), 16] += 1 << 20
     time[scenario.fault_rows("wild-time", count)] += 40 * MS_PER_DAY
 
@@ -39,14 +43,26 @@ def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
     return tape_image([_with_other_records(raw[tape_order(count, scenario)])], scenario)
 
 
-def _measurements(time: Array, clock: Array, scenario: Scenario, random: np.random.Generator) -> tuple[Array, Array]:
-    state = SETS * (clock % 4)[:, None] + np.arange(SETS)
-    slot = rates.slots(state % 16, [state // 16] * 2).reshape(len(time), -1)
-    level = sky.QUIET_RATE + sky.PEAK_RATE * sky.solar_level(time, scenario)
-    filled = random.random((len(time), layout.EVENTS)) < (scenario.event_fill or np.minimum(level, 1)[:, None] / 2)
-    events = random.integers(1, 4096, (len(time), layout.EVENTS, 4), dtype=np.uint16)
-    events[..., 0] = events[..., 0] & 0xFEE | (state[:, :1] >= 16) * layout.TAG_HIGH_GAIN
-    return random.poisson(6 * level[:, None] / (1 + slot % 7)), events * filled[..., None]
+def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario) -> tuple[Array, Array]:
+    instrument, state = SimulatedInstrument(spacecraft, scenario), SETS * (clock % 4)[:, None] + np.arange(SETS)
+    slot, levels = rates.slots(state % 16, [state // 16] * 2), sky.levels(time + RECORD_MS // 2, scenario)
+    counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
+    events, counts[..., _REGISTERS] = instrument.analyse(
+        slot[..., _REGISTERS], _SCAN, levels, RECORD_MS / 1000, layout.EVENTS, _tags
+    )
+    return counts.reshape(len(time), -1), np.stack([events[name] for name in ("tag", "pha3", "pha2", "pha1")], axis=-1)
+
+
+def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
+    kind = rate.lstrip("I")
+    if rate.startswith("L"):
+        bits = {1: rate.endswith("Z3"), 2: True, 3: True, 4: rate[1] in "BD", 9: True, 11: rate[1] in "CD"}
+    else:
+        bits = {1: kind.startswith("P"), 5: kind not in ("AS", "BSE"), 8: kind in ("AS", "BSP", "BSE", "PENH")}
+        bits |= {10: not kind.startswith("A"), 11: rate.startswith("II")}
+    tag = sum(layout.tag_bit(number) for number, is_set in bits.items() if is_set)
+    tags: Array = tag | (deep & kind.startswith("A")) * layout.tag_bit(1) | overflowed * layout.TAG_CAUTION
+    return tags
 
 
 def _with_other_records(science: Array) -> list[bytes]:

@@ -3,13 +3,13 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 import numpy as np
 import pyarrow as pa
 
 from crs_core import dates, tables
 from crs_core.arrays import Array
+from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.formats import TABLES
 from crs_core.store import catalog, snapshots
@@ -56,7 +56,7 @@ class Store:
     def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
         """The table's Parquet files. Every row in them is live, so any reader can take them as they are."""
         self.schema(spacecraft, table)
-        return [self.storage.url_of(each.path) for each in self._files(spacecraft, table, *_span(start, stop))]
+        return [self.storage.url_of(each.path) for each in self._files(spacecraft, table, *span_of(start, stop))]
 
     def table(
         self,
@@ -85,7 +85,7 @@ class Store:
     ) -> Iterator[pa.Table]:
         """The same rows as `table`, about a tape at a time. No volume is split between pieces."""
         schema = self.schema(spacecraft, table, columns)
-        first, last = _span(start, stop)
+        first, last = span_of(start, stop)
         for group in _overlapping(self._files(spacecraft, table, first, last)):
             seconds = group[0].volume_seconds
             key = "volume" if seconds else "time"
@@ -113,13 +113,7 @@ class Store:
         )
 
 
-def check_choice(what: str, given: str, choices: Sequence[str]) -> None:
-    if given not in choices:
-        shown = choices if len(choices) <= 20 else get_close_matches(given, choices, 5, 0.4)
-        raise UsageError(f"{given!r} is no {what}" + (f"; try {', '.join(shown)}" if shown else ""))
-
-
-def _span(start: When | None, stop: When | None) -> tuple[int | None, int | None]:
+def span_of(start: When | None, stop: When | None) -> tuple[int | None, int | None]:
     first, last = (None if when is None else to_ms(when) for when in (start, stop))
     if first is not None and last is not None and last <= first:
         raise UsageError("the stop time must come after the start time")

@@ -43,6 +43,7 @@ class Member(msgspec.Struct, frozen=True):
     start: int
     stop: int
     parts: list[Part]
+    simulated: bool = False
     merged_in: int = 0
     """The snapshot that took this WORK in."""
 
@@ -65,6 +66,7 @@ _SCHEMA = pa.schema(
         ("start", pa.int64()),
         ("stop", pa.int64()),
         ("parts", pa.list_(pa.field("element", _PART))),
+        ("simulated", pa.bool_()),
         ("merged_in", pa.int32()),
     ]
 )

@@ -15,6 +15,7 @@ from crs_core.arrays import Columns
 from crs_core.plain_work import time_span
 from crs_core.reduction.verses import RATE_SUMMARY
 from crs_core.stage import Facts, Product
+from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.outputs import Manifest, read_table, table_path
 from crs_core.store.snapshots import Member, Part
@@ -58,13 +59,14 @@ def _volumes_in_parts(work: Product) -> tuple[dict[str, pa.Table], Facts]:
     return stored, {"collection": ENCY, "volume_seconds": seconds, "parts": parts}
 
 
-def as_member(work: Manifest, sha256: str, name: str, spacecraft: str) -> Member:
+def as_member(work: Manifest, tape: TapeRecord) -> Member:
     layout = work.facts["layout"]
     parts = msgspec.convert(layout["parts"], list[Part])
     return Member(
-        sha256=sha256,
-        name=name,
-        spacecraft=spacecraft,
+        sha256=tape.key,
+        name=tape.name,
+        spacecraft=tape.spacecraft or "",
+        simulated=tape.simulated,
         collection=layout["collection"],
         volume_seconds=layout["volume_seconds"],
         work=work.recipe.folder,

@@ -52,7 +52,7 @@ class VoyagerDialect(Dialect):
     )
     shortest_chapter = 224
     counters, sets_per_block = layout.COUNTERS, layout.SETS
-    conditions, map_bytes = rates.CONDITIONS, 112
+    map_bytes = 112
     histories = {3: "PHA"}  # noqa: RUF012
     pha_order = ("pha3", "pha2", "pha1")
 

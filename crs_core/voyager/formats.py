@@ -59,7 +59,7 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
             **{f"het{n}_auto_gain": np.full(len(chapters.index), mode == "auto") for n, mode in modes.items()},
             "station": blocks["station"],
         },
-        "raw_rates": verses.raw_rates(marks, chapters, blocks["counts"], np.array(True), set_ms)
+        "raw_rates": verses.raw_rates(marks, chapters, rates.readouts(blocks, marks)[0], np.array(True), set_ms)
         | {"faults": marks["frame_faults"].take(telemetry.RATE_FRAMES, axis=1).ravel()},
         "coincidence": coincidence.map_verse(
             chapters.keys(np.arange(len(chapters))), words, rates.CONDITIONS, rates.RATE_NAMES
@@ -70,7 +70,9 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
 
 INSTRUMENT = Instrument(
     tables=TABLES,
+    conditions=rates.CONDITIONS,
     rate_names=rates.RATE_NAMES,
+    derived_rates=frozenset(),
     rate_of_type=RATE_OF_TYPE,
     analyzers={"PHA": slice(0, layout.EVENTS)},
     fixed_verses=(0, 2, 3),

@@ -43,7 +43,7 @@ TABLES = {
     "raw_rates": [*schema.RAW_RATES, _FAULTS],
     "coincidence": [
         *schema.COINCIDENCE,
-        field("nominal", "bool", "The report's condition, which commands may have changed"),
+        field("nominal", "bool", "Taken from the report, not from the tape: commands may have changed it"),
     ],
     "pha_history": schema.PHA_HISTORY,
     "events": [

@@ -1,0 +1,194 @@
+"""crs fluxplot, spectrum, matrix, anisotropy and response"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from crs_app import terminal
+from crs_app.arguments import (
+    Arguments,
+    Commands,
+    Parser,
+    Setup,
+    add_command,
+    add_period_options,
+    duration,
+    open_store,
+    whole_number,
+)
+
+if TYPE_CHECKING:
+    from crs_core.analysis.results import Result
+
+_SERIES_FORMATS = ".png, .svg, .pdf, .csv, .parquet, .cdf or .fth"
+_TABLE_FORMATS = ".png, .svg, .pdf, .csv or .parquet"
+
+
+def register(commands: Commands) -> None:
+    def add(function: Callable[[Arguments], int], summary: str, formats: str, reads_store: bool = True) -> Parser:
+        parser = add_command(commands, function.__name__, function, summary)
+        parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
+        parser.add_argument(
+            "-o", "--output", metavar="FILE", action="append", required=True, help=f"{formats}; may be repeated"
+        )
+        if reads_store:
+            add_period_options(parser)
+            parser.add_argument("--calibration", action="store_true", help="take calibration data in too")
+        return parser
+
+    every: dict[str, Any] = {
+        "metavar": "D",
+        "type": duration,
+        "default": "1h",
+        "help": "averaging interval (default: 1h)",
+    }
+    several: dict[str, Any] = {"action": "extend", "type": _names, "default": [], "metavar": "LIST"}
+    parser = add(fluxplot, "time histories of rates and intensities", _SERIES_FORMATS)
+    parser.add_argument(
+        "--rate",
+        metavar="EXPRESSION",
+        action="append",
+        default=[],
+        help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP",
+    )
+    parser.add_argument(
+        "--intensity",
+        "--flux",
+        metavar="BAND",
+        action="append",
+        default=[],
+        help="such as H:10-20 or He4:30-50:IB3, in MeV/nucleon",
+    )
+    parser.add_argument("--every", **every)
+    parser.add_argument(
+        "--dead-time",
+        metavar="SECONDS",
+        nargs="?",
+        type=float,
+        const=True,
+        default=False,
+        help="correct with the report's dead times, or with this one",
+    )
+
+    parser = add(spectrum, "intensity against energy, mode by mode", _SERIES_FORMATS)
+    parser.add_argument("--species", **several, help="default: H,He4")
+    parser.add_argument("--mode", **several, help="default: all that apply")
+    parser.add_argument("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="default: 8")
+
+    parser = add(matrix, "a histogram of pulse heights", _TABLE_FORMATS)
+    parser.add_argument("--mode", required=True, help="such as IA3; `crs response` lists them")
+    parser.add_argument("--gain", choices=("high", "low"), help="a HET's low gain has the nuclei above helium")
+    parser.add_argument("--compression", metavar="N", type=whole_number(1, 4096), help="channels to a cell")
+    parser.add_argument("--axes", choices=("channel", "mev"), type=str.lower, default="channel")
+    parser.add_argument("--log", action="store_true", help="logarithmic axes")
+    for axis in "xy":
+        parser.add_argument(f"--{axis}", metavar="ANALYZER", help=f"put another analyzer on the {axis} axis")
+    parser.add_argument("--no-tracks", action="store_true")
+    parser.add_argument(
+        "--consistency",
+        metavar="TOLERANCE",
+        nargs="?",
+        type=float,
+        const=1.35,
+        help="leave out events whose three signals disagree (default tolerance: 1.35)",
+    )
+    parser.add_argument(
+        "--gamma", type=float, default=1.75, help="the check's power of energy in range (default: 1.75)"
+    )
+
+    parser = add(anisotropy, "harmonics of ISEE-3's sectored rates", _SERIES_FORMATS)
+    parser.add_argument("--rate", required=True, help="a sectored rate, such as IAS or ILZ2")
+    parser.add_argument("--every", **every)
+    parser.add_argument("--polar", action="store_true", help="draw the polar plot alone")
+
+    parser = add(response, "energy limits and tracks of the stopping modes", _TABLE_FORMATS, reads_store=False)
+    parser.add_argument("--species", **several, help="default: hydrogen to iron")
+    parser.add_argument("--mode", **several, help="default: all")
+    parser.add_argument("--tracks", action="store_true", help="tabulate points along each track, not the limits")
+
+
+def fluxplot(arguments: Arguments) -> int:
+    """Average by summing counts and time, with Poisson errors. --rate and --intensity may be repeated."""
+    from crs_core.analysis import time_history
+
+    options = _options(arguments, "every", "dead_time") | _settings(arguments)
+    return _deliver(
+        arguments,
+        lambda: time_history(
+            open_store(arguments), arguments.spacecraft, arguments.rate, arguments.intensity, **options
+        ),
+    )
+
+
+def spectrum(arguments: Arguments) -> int:
+    """Show each mode apart, so that modes that overlap can be compared."""
+    from crs_core import analysis
+
+    options = _options(arguments, "bins_per_decade") | _settings(arguments)
+    species = arguments.species or ("H", "He4")
+    return _deliver(
+        arguments,
+        lambda: analysis.spectrum(open_store(arguments), arguments.spacecraft, species, arguments.mode, **options),
+    )
+
+
+def matrix(arguments: Arguments) -> int:
+    """Histogram a mode's events by two of their pulse heights, with the elements' tracks over them."""
+    from crs_core import analysis
+
+    options = _options(arguments, "gain", "compression", "x", "y", "log", "gamma") | _settings(arguments)
+    options |= {
+        "in_mev": arguments.axes == "mev",
+        "with_tracks": not arguments.no_tracks,
+        "tolerance": arguments.consistency,
+    }
+    return _deliver(
+        arguments, lambda: analysis.matrix(open_store(arguments), arguments.spacecraft, arguments.mode, **options)
+    )
+
+
+def anisotropy(arguments: Arguments) -> int:
+    """Amplitude and phase of the first two harmonics, corrected for the sectors' width."""
+    from crs_core import analysis
+
+    options = _options(arguments, "every", "polar")
+    return _deliver(
+        arguments, lambda: analysis.anisotropy(open_store(arguments), arguments.spacecraft, arguments.rate, **options)
+    )
+
+
+def response(arguments: Arguments) -> int:
+    """Work out the tracks from the detector stacks. [response] in crs.toml corrects their nominal values."""
+    from crs_core import analysis
+
+    options = {"with_tracks": arguments.tracks} | _settings(arguments)
+    return _deliver(
+        arguments, lambda: analysis.response(arguments.spacecraft, arguments.species, arguments.mode, **options)
+    )
+
+
+def _names(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _options(arguments: Arguments, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in ("start", "stop", "calibration", *names)}
+
+
+def _settings(arguments: Arguments) -> dict[str, Any]:
+    return {"settings": Setup.of(arguments).settings}
+
+
+def _deliver(arguments: Arguments, compute: Callable[[], "Result"]) -> int:
+    from crs_core.export import suffix_of
+    from crs_core.output.save import ALL_SUFFIXES
+
+    for path in arguments.output:
+        suffix_of(path, ALL_SUFFIXES)
+    with terminal.progress("Working"):
+        result = compute()
+        for path in arguments.output:
+            result.save(path)
+    terminal.warn(result.notes)
+    source = f" from snapshot {result.origin.snapshot}" * (result.origin.snapshot is not None)
+    terminal.say(f"Wrote {', '.join(arguments.output)}{source}" + " (simulated data)" * result.origin.simulated)
+    return 0

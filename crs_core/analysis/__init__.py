@@ -1,0 +1,9 @@
+"""Science from the encyclopedia. Each function returns a result that has `table()` and `save(path)`."""
+
+from crs_core.analysis.anisotropy import anisotropy
+from crs_core.analysis.fluxplot import time_history
+from crs_core.analysis.matrix import matrix
+from crs_core.analysis.response import response
+from crs_core.analysis.spectrum import spectrum
+
+__all__ = ["anisotropy", "matrix", "response", "spectrum", "time_history"]

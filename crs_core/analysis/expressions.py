@@ -1,0 +1,121 @@
+"""Arithmetic on rates, such as `IAS / 1.2` or `(IBS4E[-G1B] + IIBS4E) / 2`. It is parsed, never run as code."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.analysis.results import ratio
+from crs_core.analysis.selection import Rate
+from crs_core.arrays import Array
+from crs_core.choices import check_choice
+from crs_core.errors import UsageError
+from crs_core.reduction.coincidence import Term
+
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?(?![A-Z])"
+_LONGEST = 400
+
+
+@dataclass(frozen=True)
+class Operation:
+    operator: str
+    left: "Expression"
+    right: "Expression"
+
+
+Expression = Operation | Rate | float
+
+
+def parse(text: str, names: Sequence[str], conditions: Sequence[list[Term]]) -> Expression:
+    if len(text) > _LONGEST:
+        raise UsageError(f"an expression may have {_LONGEST} characters")
+    # Some names hold a plus or brackets, so the known ones are tried first, longest first.
+    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
+    pattern = rf"(?:{known})(?![\w(.])(?:\s*\[[^\]]*\])?|{_NUMBER}|\w+(?:\(\d+\))?|\S"
+    tokens = re.findall(pattern, text.upper().replace("−", "-"))[::-1]
+
+    def complain(what: str) -> UsageError:
+        return UsageError(f"{text!r}: {what}; write it like IAS, IAS/1.2, IAS+IIAS or IAS/IBSP")
+
+    def chain(operators: str) -> Expression:
+        def operand() -> Expression:
+            return chain("*/") if operators == "+-" else atom()
+
+        result = operand()
+        while tokens and tokens[-1] in tuple(operators):
+            result = Operation(tokens.pop(), result, operand())
+            if result.operator == "/" and result.right == 0:
+                raise complain("it divides by zero")
+        return result
+
+    def atom() -> Expression:
+        token = tokens.pop() if tokens else ""
+        if token == "(":
+            inner = chain("+-")
+            if not tokens or tokens.pop() != ")":
+                raise complain("a bracket is not closed")
+            return inner
+        if re.fullmatch(_NUMBER, token, re.ASCII) and np.isfinite(float(token)):
+            return float(token)
+        if not token[:1].isalnum():
+            raise complain(f"a rate or a number should stand before {token!r}" if token else "it ends too soon")
+        return _rate(token, names, conditions)
+
+    if text.count("(") > 40:
+        raise complain("it has too many brackets")
+    expression = chain("+-")
+    if tokens:
+        raise complain(f"{tokens[-1]!r} is out of place")
+    if not rates_in(expression):
+        raise complain("it names no rate")
+    return expression
+
+
+def rates_in(expression: Expression) -> list[Rate]:
+    if isinstance(expression, Operation):
+        return list(dict.fromkeys([*rates_in(expression.left), *rates_in(expression.right)]))
+    return [expression] if isinstance(expression, Rate) else []
+
+
+def power_of_rate(expression: Expression) -> int:
+    """1 for something in counts per second, 0 for a ratio."""
+    if not isinstance(expression, Operation):
+        return int(isinstance(expression, Rate))
+    left, right = power_of_rate(expression.left), power_of_rate(expression.right)
+    return {"*": left + right, "/": left - right}.get(expression.operator, max(left, right))
+
+
+def evaluate(expression: Expression, measured: Mapping[Rate, tuple[Array, Array]]) -> tuple[Array, Array]:
+    """The value and its error, from each rate's. Different rates are taken to be independent."""
+    rates = rates_in(expression)
+
+    def walk(node: Expression) -> tuple[Array, Array]:
+        """The value, and how much each rate's error moves it."""
+        if not isinstance(node, Operation):
+            value, error = measured[node] if isinstance(node, Rate) else (np.array([node]), np.zeros(1))
+            return value, np.array([rate == node for rate in rates])[:, None] * error
+        (a, da), (b, db) = walk(node.left), walk(node.right)
+        if node.operator == "/":
+            return ratio(a, b), ratio(da * b - a * db, b * b)
+        if node.operator == "*":
+            return a * b, da * b + a * db
+        return (a + b, da + db) if node.operator == "+" else (a - b, da - db)
+
+    value, shifts = walk(expression)
+    return value, np.sqrt((shifts**2).sum(axis=0))
+
+
+def _rate(token: str, names: Sequence[str], conditions: Sequence[list[Term]]) -> Rate:
+    name, _, state = (part.strip() for part in token.removesuffix("]").partition("["))
+    check_choice("rate", name, names)
+    if state in ("", "NOMINAL", "ANY"):
+        return Rate(name, None if state == "ANY" else frozenset())
+    slot = names.index(name)
+    terms = [term.name for term in conditions[slot]] if slot < len(conditions) else []
+    if not terms or not state.startswith("-"):
+        raise UsageError(f"{token}: a state is [any], or the deleted terms of a coincidence rate, as in IAS[-G1]")
+    deleted = frozenset(re.findall(r"\w+", state))
+    for term in sorted(deleted):
+        check_choice(f"term of {name}", term, terms)
+    return Rate(name, deleted)

@@ -1,0 +1,165 @@
+"""MATRIX: a two-dimensional histogram of a mode's pulse heights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.analysis.intensity import is_readable, rate_of
+from crs_core.analysis.results import Result, ratio, with_origin
+from crs_core.analysis.selection import Rate, Selection
+from crs_core.arrays import Array
+from crs_core.choices import check_choice
+from crs_core.errors import UsageError
+from crs_core.response import tracks
+from crs_core.response.species import ABUNDANT
+from crs_core.response.stack import Analyzer, Mode, Stack
+from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.settings import Settings
+from crs_core.store.reader import Store
+from crs_core.times import When
+
+GAMMA = 1.75
+CHANNELS = 4096
+_CELLS_A_SIDE = 512
+
+
+@dataclass(frozen=True)
+class Matrix(Result):
+    title: str
+    start: int
+    stop: int
+    axes: tuple[Analyzer, Analyzer]
+    compression: int
+    cells: Array
+    """The first x and y channel of each cell that has events, a row for each axis."""
+    counts: Array
+    overlays: dict[str, Array]
+    """By species, the x and y channels along its track."""
+    in_mev: bool = False
+    log: bool = False
+
+    def table(self) -> pa.Table:
+        fields = []
+        columns: dict[str, Array] = {}
+        for axis, analyzer, channel in zip("xy", self.axes, self.cells, strict=True):
+            fields.append(
+                tables.field(f"{axis}_channel", "int32", f"First channel of {analyzer.name} in the cell", "channel")
+            )
+            fields.append(tables.field(f"{axis}_mev", "float64", f"{analyzer.name} at the cell's centre", "MeV"))
+            columns |= {f"{axis}_channel": channel, f"{axis}_mev": analyzer.mev(channel + (self.compression - 1) / 2)}
+        fields.append(tables.field("counts", "int64", "Events in the cell", "counts"))
+        return with_origin(tables.build(fields, columns | {"counts": self.counts}), self.origin)
+
+
+class Histogram:
+    """Keeps only the cells that have events."""
+
+    def __init__(self) -> None:
+        self._cells: Array = np.zeros(0, np.int64)
+        self._counts: Array = np.zeros(0)
+
+    def add(self, x: Array, y: Array, counts: Array | None = None) -> None:
+        self._cells, which = np.unique(np.append(self._cells, x.astype(np.int64) * CHANNELS + y), return_inverse=True)
+        self._counts = np.bincount(which, np.append(self._counts, np.ones(len(x)) if counts is None else counts))
+
+    def compressed(self, compression: int | None) -> tuple[int, Array, Array]:
+        """With None, the least power of two that leaves the matrix small enough to see."""
+        channels = np.array(np.divmod(self._cells, CHANNELS))
+        if compression is None:
+            compression = next(2**n for n in range(13) if channels.max(initial=0) < _CELLS_A_SIDE * 2**n)
+        if not 1 <= compression <= CHANNELS:
+            raise UsageError(f"the compression factor is from 1 to {CHANNELS}")
+        coarse = Histogram()
+        coarse.add(channels[0] // compression * compression, channels[1] // compression * compression, self._counts)
+        return compression, np.array(np.divmod(coarse._cells, CHANNELS)), coarse._counts.astype(np.int64)
+
+
+def matrix(
+    store: Store,
+    spacecraft: str,
+    mode: str,
+    *,
+    gain: str | None = None,
+    start: When | None = None,
+    stop: When | None = None,
+    compression: int | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    in_mev: bool = False,
+    log: bool = False,
+    with_tracks: bool = True,
+    tolerance: float | None = None,
+    gamma: float = GAMMA,
+    calibration: bool = False,
+    settings: Settings | None = None,
+) -> Matrix:
+    """The first detector against the last that the mode reads, unless `x` and `y` name other analyzers.
+
+    `gain` is "high" by default, where the mode has two. A `tolerance` applies Appendix G's consistency check.
+    """
+    every = modes_of(spacecraft, settings)
+    named = modes_named(every, [mode])
+    if gain is not None:
+        check_choice(
+            f"gain of {named[0].name}", gain, list(dict.fromkeys(each.stack.gain for each in named if each.stack.gain))
+        )
+    chosen = next(each for each in named if gain in (None, each.stack.gain))
+    stack, alike = chosen.stack, [m for m in every if (m.stack, m.parameters) == (chosen.stack, chosen.parameters)]
+    if tolerance is not None and not (chosen.parameters == 3 and tolerance >= 1 and 1 <= gamma <= 3):
+        raise UsageError(
+            "the consistency check needs a three-parameter mode, a tolerance of 1 or more and a gamma of 1 to 3"
+        )
+    across, up = (_axis(stack, name, default) for name, default in ((x, chosen.parameters - 1), (y, 0)))
+    selection = Selection(store, spacecraft, start, stop, None, calibration)
+    histogram, inconsistent = Histogram(), 0
+    for _, events in selection.events(Rate(rate_of(each).name, None) for each in alike):
+        signals = np.stack([each.mev(events[each.column].astype(np.float64)) for each in stack.analyzers])
+        deep = signals[2] >= stack.detectors[2].threshold_mev
+        shown = is_readable(stack, events, spacecraft) & (deep == (chosen.parameters == 3))
+        if tolerance is not None:
+            consistent = is_consistent(stack, signals, tolerance, gamma)
+            inconsistent += int(np.count_nonzero(shown & ~consistent))
+            shown &= consistent
+        histogram.add(events[stack.analyzers[across].column][shown], events[stack.analyzers[up].column][shown])
+    compression, cells, counts = histogram.compressed(compression)
+    if tolerance is not None:
+        selection.note(f"the consistency check left out {inconsistent:,} of {inconsistent + counts.sum():,} events")
+    if not len(counts):
+        selection.note(f"{chosen.name} has no events in this period")
+    title = f"{chosen.name}, {stack.telescope}" + f", {stack.gain} gain" * bool(stack.gain)
+    period = int(selection.edges[0]), int(selection.edges[-1])
+    overlays = _overlays(alike, across, up) if with_tracks else {}
+    axes = stack.analyzers[across], stack.analyzers[up]
+    return Matrix(
+        selection.origin, selection.notes, title, *period, axes, compression, cells, counts, overlays, in_mev, log
+    )
+
+
+def is_consistent(stack: Stack, signals: Array, tolerance: float, gamma: float = GAMMA) -> Array:
+    """If range goes as energy to the power gamma, the ranges lost in the first two detectors go as their thicknesses."""
+    third, second, first = np.cumsum(np.maximum(signals[::-1], 0), axis=0) ** gamma
+    agreement = (
+        ratio(first - second, second - third) * stack.detectors[1].thickness_mm / stack.detectors[0].thickness_mm
+    )
+    consistent: Array = (agreement <= tolerance) & (agreement >= 1 / tolerance)
+    return consistent
+
+
+def _axis(stack: Stack, name: str | None, default: int) -> int:
+    names = [each.name for each in stack.analyzers]
+    check_choice("analyzer of this mode", chosen := name.upper() if name else names[default], names)
+    return names.index(chosen)
+
+
+def _overlays(modes: list[Mode], across: int, up: int) -> dict[str, Array]:
+    analyzers = modes[0].stack.analyzers
+    found = ((species, tracks.track(mode, species)) for species in ABUNDANT for mode in modes)
+    return {
+        species.symbol: np.stack([analyzers[n].channel(track.signals[n]) for n in (across, up)])[
+            :, :: 1 + len(track.energy) // 300
+        ]
+        for species, track in found
+        if track
+    }

@@ -1,0 +1,91 @@
+"""What an analysis gives."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.arrays import Array
+from crs_core.tables import TIME
+
+RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
+
+
+@dataclass(frozen=True)
+class Origin:
+    spacecraft: str
+    snapshot: int | None = None
+    simulated: bool = False
+
+    def columns(self, rows: int) -> dict[str, Array]:
+        return {"snapshot": np.full(rows, self.snapshot), "simulated": np.full(rows, self.simulated)}
+
+
+@dataclass(frozen=True)
+class Result(ABC):
+    origin: Origin
+    notes: list[str]
+    """What the user should know before trusting the numbers."""
+
+    @abstractmethod
+    def table(self) -> pa.Table: ...
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """The suffix chooses the format."""
+        from crs_core.output.save import save
+
+        save(self, path)
+
+
+@dataclass(frozen=True)
+class Series:
+    """NaN stands where there is no data."""
+
+    name: str
+    units: str
+    value: Array
+    error: Array
+    extras: dict[str, tuple[Array, str]] = field(default_factory=dict)
+    """Further columns, such as the counts and the seconds, each with its units."""
+    family: str | None = None
+    """For an intensity: its species and modes."""
+    energy: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class TimeHistory(Result):
+    edges: Array
+    series: list[Series]
+
+    def __getitem__(self, name: str) -> Series:
+        return {each.name: each for each in self.series}[name]
+
+    def table(self) -> pa.Table:
+        """A row for every interval. A gap has nulls."""
+        fields = [
+            tables.field("time", TIME, "Start of the interval"),
+            tables.field("stop", TIME, "End of the interval"),
+        ]
+        columns = {"time": self.edges[:-1], "stop": self.edges[1:]}
+        for each in self.series:
+            parts = {"": (each.value, each.units), "error": (each.error, each.units), **each.extras}
+            for part, (values, units) in parts.items():
+                name = f"{each.name}_{part}".removesuffix("_")
+                fields.append(tables.field(name, "float64", f"{each.name} {part}".strip(), units))
+                columns[name] = values
+        return with_origin(tables.build(fields, columns), self.origin)
+
+
+def with_origin(table: pa.Table, origin: Origin) -> pa.Table:
+    for name, values in origin.columns(len(table)).items():
+        table = table.append_column(name, pa.array(values))
+    return table
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """NaN, and no warning, where the denominator is zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(denominator != 0, numerator / denominator, np.nan)

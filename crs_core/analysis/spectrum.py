@@ -1,0 +1,99 @@
+"""Intensity against energy, with each mode apart so that modes that overlap can be compared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core import tables
+from crs_core.analysis import intensity
+from crs_core.analysis.intensity import Band
+from crs_core.analysis.results import INTENSITY_UNITS, Result, with_origin
+from crs_core.analysis.selection import Selection
+from crs_core.arrays import Array
+from crs_core.errors import CrsError, UsageError
+from crs_core.response import tracks
+from crs_core.response.species import species_named
+from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.settings import Settings
+from crs_core.store.reader import Store
+from crs_core.tables import TIME, field
+from crs_core.times import When
+
+_FIELDS = [
+    *(field(name, "string", text) for name, text in (("species", "Nucleus"), ("mode", "Mode of analysis"))),
+    *(field(name, "float64", "Edge of the energy bin", "MeV/nucleon") for name in ("e_min", "e_max")),
+    field("intensity", "float64", "Mean over the bin", INTENSITY_UNITS),
+    field("error", "float64", "Statistical error", INTENSITY_UNITS),
+    field("events", "float64", "Events in the bin", "counts"),
+    *(field(name, TIME, "Edge of the period") for name in ("start", "stop")),
+]
+
+
+@dataclass(frozen=True)
+class Curve:
+    species: str
+    mode: str
+    edges: Array
+    value: Array
+    error: Array
+    events: Array
+
+
+@dataclass(frozen=True)
+class Spectrum(Result):
+    start: int
+    stop: int
+    curves: list[Curve]
+
+    def table(self) -> pa.Table:
+        def rows(curve: Curve) -> pa.Table:
+            alike = {"species": curve.species, "mode": curve.mode, "start": self.start, "stop": self.stop}
+            own = {"e_min": curve.edges[:-1], "e_max": curve.edges[1:], "intensity": curve.value, "error": curve.error}
+            return tables.build(
+                _FIELDS, own | {"events": curve.events} | {k: [v] * len(curve.value) for k, v in alike.items()}
+            )
+
+        return with_origin(pa.concat_tables(map(rows, self.curves)), self.origin)
+
+
+def spectrum(
+    store: Store,
+    spacecraft: str,
+    species: Sequence[str] | str = ("H", "He4"),
+    modes: Sequence[str] = (),
+    *,
+    start: When | None = None,
+    stop: When | None = None,
+    bins_per_decade: int = 8,
+    calibration: bool = False,
+    settings: Settings | None = None,
+) -> Spectrum:
+    """All modes share their bin edges, apart from those at a mode's own limits."""
+    chosen = modes_named(modes_of(spacecraft, settings), list(modes))
+    bands = [
+        Band(nucleus, _edges(*span, bins_per_decade), (mode,))
+        for nucleus in dict.fromkeys(map(species_named, [species] if isinstance(species, str) else species))
+        for mode in chosen
+        if (span := tracks.limits(mode, nucleus))
+    ]
+    if not bands:
+        raise UsageError("none of those modes measures those species; `crs response` lists which do")
+    selection = Selection(store, spacecraft, start, stop, None, calibration)
+    curves = [
+        Curve(
+            band.species.name, band.modes[0].name, np.array(band.edges), found.value[0], found.error[0], found.events[0]
+        )
+        for band, found in zip(bands, intensity.measure(selection, bands), strict=True)
+        if not np.isnan(found.value).all()
+    ]
+    if not curves:
+        raise CrsError("none of those modes has data in that period")
+    return Spectrum(selection.origin, selection.notes, int(selection.edges[0]), int(selection.edges[-1]), curves)
+
+
+def _edges(low: float, high: float, per_decade: int) -> tuple[float, ...]:
+    """An edge that would leave a sliver at either end is dropped."""
+    steps = np.arange(np.ceil(np.log10(low) * per_decade + 0.4), np.floor(np.log10(high) * per_decade - 0.4) + 1)
+    return (low, *(float(f"{10 ** (step / per_decade):.4g}") for step in steps), high)

@@ -1,0 +1,1 @@
+"""Results as files: plots, CSV, Parquet, FTH and CDF."""

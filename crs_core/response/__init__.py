@@ -1,0 +1,1 @@
+"""How the telescopes respond to particles: ranges, detector stacks, tracks and energy limits."""

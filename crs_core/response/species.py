@@ -1,0 +1,44 @@
+"""The nuclei from hydrogen to iron, each as its most abundant isotope."""
+
+from typing import NamedTuple
+
+from crs_core.choices import check_choice
+
+PROTON_MEV, NUCLEON_MEV = 938.272, 931.494
+
+
+class Species(NamedTuple):
+    symbol: str
+    charge: int
+    nucleons: int
+
+    @property
+    def name(self) -> str:
+        return self.symbol if self.charge == 1 else f"{self.symbol}{self.nucleons}"
+
+    @property
+    def mass_mev(self) -> float:
+        return PROTON_MEV if self.charge == 1 else NUCLEON_MEV * self.nucleons
+
+
+_ISOTOPES = {
+    "H": 1, "He": 4, "Li": 7, "Be": 9, "B": 11, "C": 12, "N": 14, "O": 16, "F": 19, "Ne": 20, "Na": 23, "Mg": 24,
+    "Al": 27, "Si": 28, "P": 31, "S": 32, "Cl": 35, "Ar": 36, "K": 39, "Ca": 40, "Sc": 45, "Ti": 48, "V": 51,
+    "Cr": 52, "Mn": 55, "Fe": 56, "Co": 59,
+}  # fmt: skip
+ELEMENTS = [Species(symbol, charge, nucleons) for charge, (symbol, nucleons) in enumerate(_ISOTOPES.items(), 1)]
+SPECIES = ELEMENTS[:-1]
+"""Cobalt serves only as iron's upper neighbour."""
+_NAMES = {name.lower(): each for each in SPECIES for name in (each.symbol, f"{each.symbol}{each.nucleons}")}
+_NAMES |= {"proton": SPECIES[0], "protons": SPECIES[0], "alpha": SPECIES[1], "helium": SPECIES[1]}
+
+
+def species_named(name: str) -> Species:
+    if name.strip().lower() not in _NAMES:
+        check_choice("species", name, [each.name for each in SPECIES])
+    if name.strip() == "p":
+        return SPECIES[0]  # a proton, where P is phosphorus
+    return _NAMES[name.strip().lower()]
+
+
+ABUNDANT = [species_named(name) for name in "H He C N O Ne Mg Si Fe".split()]

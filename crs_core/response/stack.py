@@ -1,0 +1,88 @@
+"""A stack of silicon detectors, as a particle meets it, and the modes of analysis that use it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.arrays import Array
+from crs_core.response.ranges import SILICON_G_CM3, energy_of, range_of
+from crs_core.response.species import Species
+
+
+@dataclass(frozen=True)
+class Detector:
+    name: str
+    thickness_mm: float
+    threshold_mev: float
+
+
+@dataclass(frozen=True)
+class Analyzer:
+    name: str
+    column: str
+    mev_per_channel: float
+    offset: float
+    channels: int = 4096
+
+    def mev(self, channel: Array) -> Array:
+        energy: Array = (channel - self.offset) * self.mev_per_channel
+        return energy
+
+    def channel(self, mev: Array) -> Array:
+        channel: Array = mev / self.mev_per_channel + self.offset
+        return channel
+
+
+@dataclass(frozen=True)
+class Stack:
+    """One end of a telescope at one gain. Its analyzers read the first detector, the second, and the rest."""
+
+    telescope: str
+    gain: str
+    detectors: tuple[Detector, ...]
+    veto: Detector | None
+    analyzers: tuple[Analyzer, Analyzer, Analyzer]
+    geometry_cm2_sr: tuple[float, ...]
+    """For a particle that stops in the second detector, in the third, and so on."""
+    slants: tuple[tuple[float, float, float], ...] = ()
+    """The slant fires when, for each of these, first + a × second + b × rest exceeds the given MeV."""
+    window_mg_cm2: float = 0
+
+    def deposits(self, species: Species, energy: Array) -> Array:
+        """MeV left in each detector and then the veto, a row for each, at normal incidence."""
+        inside = energy_of(species, range_of(species, energy, "aluminium") - self.window_mg_cm2 / 1000, "aluminium")
+        layers = [*self.detectors, *([self.veto] if self.veto else [])]
+        depths = np.cumsum([0, *(each.thickness_mm for each in layers)]) * SILICON_G_CM3 / 10
+        return -np.diff(energy_of(species, range_of(species, inside) - depths[:, None]), axis=0) * species.nucleons
+
+    def signals(self, deposits: Array) -> Array:
+        return np.stack([deposits[0], deposits[1], deposits[2 : len(self.detectors)].sum(axis=0)])
+
+    def slant_fires(self, signals: Array) -> Array:
+        fires = np.ones(signals.shape[1:], bool)
+        for second, rest, threshold in self.slants:
+            fires &= signals[0] + second * signals[1] + rest * signals[2] > threshold
+        return fires
+
+    def stopping_energies(self, species: Species) -> Array:
+        """The energy that just reaches the back of each detector."""
+        inside = energy_of(species, np.cumsum([each.thickness_mm for each in self.detectors]) * SILICON_G_CM3 / 10)
+        return energy_of(species, range_of(species, inside, "aluminium") + self.window_mg_cm2 / 1000, "aluminium")
+
+    def geometry(self, species: Species, energy: Array) -> Array:
+        last = np.searchsorted(self.stopping_energies(species), energy) - 1
+        return np.take(self.geometry_cm2_sr, last, mode="clip")
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    stack: Stack
+    parameters: int
+    """2 for particles that stop in the second detector, and 3 for those that reach the third."""
+    rate: str
+    charges: range
+    slant: bool | None = None
+    """Whether its rate needs the slant to fire, or not to."""
+    deleted_terms: frozenset[str] = frozenset()
+    """What must be deleted from the rate's condition for it to see these particles."""

@@ -1,0 +1,81 @@
+"""ΔE–E tracks, the energy limits of each mode, and a particle's element and energy from its signals."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from crs_core.arrays import Array, run_starts
+from crs_core.response.species import ELEMENTS, Species
+from crs_core.response.stack import Mode, Stack
+
+_POINTS = 6000
+
+
+@dataclass(frozen=True)
+class Track:
+    energy: Array
+    """Incident, in MeV per nucleon."""
+    signals: Array
+    """MeV in the stack's three analyzers, a row for each."""
+
+
+@lru_cache(256)
+def full_track(stack: Stack, species: Species) -> Track:
+    """From the back of the first detector to the back of the last."""
+    ends = stack.stopping_energies(species)
+    energy = np.union1d(np.geomspace(ends[0], ends[-1], _POINTS), ends[1:-1])[1:]
+    return Track(energy, stack.signals(stack.deposits(species, energy)))
+
+
+def track(mode: Mode, species: Species) -> Track | None:
+    """The longest stretch in which the species makes this mode's events and no analyzer overflows."""
+    if species.charge not in mode.charges:
+        return None
+    stack, whole = mode.stack, full_track(mode.stack, species)
+    first, second, third = (whole.signals[n] >= stack.detectors[n].threshold_mev for n in range(3))
+    seen = first & second & (third == (mode.parameters == 3))
+    if mode.slant is not None:
+        seen &= stack.slant_fires(whole.signals) == mode.slant
+    for analyzer, signal in zip(stack.analyzers, whole.signals, strict=True):
+        seen &= analyzer.channel(signal) < analyzer.channels - 1
+    starts = run_starts(seen)
+    lengths = np.diff(starts, append=len(seen)) * seen[starts]
+    if lengths.max() < 2:
+        return None
+    # One point more, so that a two-parameter mode ends just where the three-parameter one begins.
+    rows = slice(starts[lengths.argmax()], starts[lengths.argmax()] + lengths.max() + 1)
+    return Track(whole.energy[rows], whole.signals[:, rows])
+
+
+def limits(mode: Mode, species: Species) -> tuple[float, float] | None:
+    """To four figures, so that the limits as printed can be asked for."""
+    found = track(mode, species)
+    return (float(f"{found.energy[0]:.4g}"), float(f"{found.energy[-1]:.4g}")) if found else None
+
+
+def energy_if_species(stack: Stack, species: Species, signals: Array) -> Array:
+    """Each event's incident energy in MeV per nucleon, or NaN unless it lies nearest this element's track."""
+    deep = signals[2] >= stack.detectors[2].threshold_mev
+    loss, residual = _loss_and_residual(signals, deep)
+
+    def expected_loss(element: Species) -> Array:
+        along = full_track(stack, element).signals
+        reaches = along[2] > 0
+        shallow, through = (
+            _loss_and_residual(along, np.array(False)),
+            _loss_and_residual(along[:, reaches], np.array(True)),
+        )
+        return np.where(deep, np.interp(residual, through[1], through[0]), np.interp(residual, shallow[1], shallow[0]))
+
+    own, above = expected_loss(species), expected_loss(ELEMENTS[species.charge])
+    # Hydrogen has no lighter neighbour. Its box is as wide below as above, which keeps electrons out.
+    below = expected_loss(ELEMENTS[species.charge - 2]) if species.charge > 1 else own * own / above
+    inside = (loss * np.abs(loss) > own * below) & (loss * loss <= own * above)
+    whole = full_track(stack, species)
+    energy = np.interp(signals.sum(axis=0), whole.signals.sum(axis=0), whole.energy, left=np.nan, right=np.nan)
+    return np.where(inside, energy, np.nan)
+
+
+def _loss_and_residual(signals: Array, deep: Array) -> tuple[Array, Array]:
+    return signals[0] + deep * signals[1], ~deep * signals[1] + signals[2]

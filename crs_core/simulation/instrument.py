@@ -1,0 +1,114 @@
+"""A spacecraft's rates and event registers under a simulated sky."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.arrays import Array, Columns
+from crs_core.formats import INSTRUMENTS
+from crs_core.reduction.coincidence import Term
+from crs_core.response.telescopes import modes_of
+from crs_core.settings import Settings, Telescope
+from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
+from crs_core.simulation.scenario import Scenario
+
+# No source gives the VLET's stack, so the simulator's is made up, after the pattern of a LET.
+STAND_IN_VLET = Telescope(
+    thickness_mm={"DI": 0.035, "DII": 0.035, "E": 0.45},
+    mev_per_channel={"DI": 0.15, "DII": 0.15, "E": 2.0},
+    threshold_mev={"DI": 0.2, "DII": 0.2, "E": 2.0},
+    geometry_cm2_sr={"DII": 0.4, "E": 0.4},
+)
+STAND_IN = Settings(response={"isee3": {"VLET-I": STAND_IN_VLET, "VLET-II": STAND_IN_VLET}})
+_VLET_CONDITIONS = {"LZ2": "DI DII Z2", "LZ12": "DI DII Z2 !Z3", "LZ3": "DI DII Z3", "L": "DI DII"}
+_VLET_CONDITIONS |= {"LZ2E1": "DI DII Z2 E", "LZ2E2": "DI DII Z2 E", "LDI": "DI", "LDII": "DII", "LE": "E", "LF": "E"}
+_SINGLES_NOISE = 1.0
+
+TagOf = Callable[[str, Array, Array], Array]
+"""From a rate's name, and whether each event reached the third detector and overflowed."""
+
+
+@dataclass(frozen=True)
+class Source:
+    beam: Beam
+    condition: list[Term]
+
+
+class SimulatedInstrument:
+    def __init__(self, spacecraft: str, scenario: Scenario) -> None:
+        self.random = np.random.default_rng(scenario.seed)
+        self._instrument, self._fill, self._overflow_to_zero = (
+            INSTRUMENTS[spacecraft],
+            scenario.event_fill,
+            spacecraft == "isee3",
+        )
+        stacks = {mode.stack for mode in modes_of(spacecraft, STAND_IN)}
+        self._beams = {
+            (each.telescope, each.detectors[0].name[0], each.gain): beam_into(each, scenario) for each in stacks
+        }
+        self._sources = {name: self._source(slot, name) for slot, name in enumerate(self._instrument.rate_names)}
+        self.rates = np.zeros((256, 2))
+        """By slot and component of the sky. Electrons are not simulated, so their rates are zero."""
+        for slot, source in enumerate(self._sources.values(), 1):
+            self.rates[slot] = source.beam.rate(source.condition) if source else 0
+            self.rates[slot, 0] += _SINGLES_NOISE * bool(source and len(source.condition) == 1 and not self._fill)
+
+    def slot(self, name: str) -> int:
+        return self._instrument.rate_names.index(name) + 1
+
+    def expected(self, slot: Array, levels: Array) -> Array:
+        """Counts per second, for slots that have a row for each block."""
+        return np.asarray(np.einsum("b...c,bc->b...", self.rates[slot], levels))
+
+    def analyse(
+        self, slots: Array, order: list[int], levels: Array, seconds: float, readouts: int, tag_of: TagOf
+    ) -> tuple[Columns, Array]:
+        """Fill and poll the event registers. `slots` gives, by block, set and register, the rate that feeds each.
+
+        Returns the events that are read out, and the particles that each register's rate counted in each set.
+        """
+        blocks, sets, registers = slots.shape
+        mean = np.repeat(self.expected(slots, levels) * seconds / readouts, readouts // sets, axis=1)
+        arrivals = self.random.poisson(mean) if not self._fill else np.ceil(mean).astype(np.int64)
+        read = poll(np.moveaxis(arrivals, 1, 0), order)
+        read[self.random.random(read.shape) >= (self._fill or 1)] = -1
+        events, (block, place) = empty_events(read.shape), np.nonzero(read >= 0)
+        slot = slots[block, place // (readouts // sets), read[block, place]]
+        for name in (self._instrument.rate_names[each - 1] for each in np.unique(slot).tolist()):
+            chosen = slot == self.slot(name)
+            for column, values in self._events(name, levels[block[chosen]], tag_of).items():
+                events[column][block[chosen], place[chosen]] = values
+        return events, arrivals.reshape(blocks, sets, -1, registers).sum(axis=2)
+
+    def _events(self, name: str, levels: Array, tag_of: TagOf) -> Columns:
+        source = self._sources[name]
+        assert source, "only a rate that counts particles fills a register"
+        stack = source.beam.stack
+        which, channels = source.beam.draw(source.condition, levels, self.random)
+        top = np.array([[each.channels - 1] for each in stack.analyzers])
+        frozen = np.where(channels > top, 0 if self._overflow_to_zero and stack.gain else top, channels)
+        tag = tag_of(name, source.beam.fired[stack.detectors[2].name][which], np.asarray((channels > top).any(axis=0)))
+        return {"tag": tag} | {each.column: row for each, row in zip(stack.analyzers, frozen, strict=True)}
+
+    def _source(self, slot: int, name: str) -> Source | None:
+        """Which particles a rate counts, as its name and its coincidence condition tell."""
+        conditions = self._instrument.conditions
+        condition = conditions[slot] if slot < len(conditions) else None
+        if het := re.fullmatch(r"(I+)([^LI]\w*)(\(\d\))?", name):
+            single = re.sub("[HL]$", "", het[2])
+            low = het[2].endswith(("L", "Z2", "Z3")) or het[2] in ("BS2", "BS3", "BS4", "SA1", "SA2")
+            condition = condition or _terms(single[:2])
+            end = "A" if condition[0].name in ("A1", "A2", "C1", "SA") else "B"
+            return Source(self._beams[f"HET-{het[1]}", end, "low" if low else "high"], condition)
+        if vlet := re.fullmatch(r"(I+)(L\w*)(\(\d\))?", name):
+            return Source(self._beams[f"VLET-{vlet[1]}", "D", ""], _terms(_VLET_CONDITIONS[vlet[2]]))
+        if let := re.fullmatch(r"S?L([A-D])(\w*)", name):
+            single = "SL" if name.startswith("S") else "L1 L2 L3 !L4" if let[2] == "TRP" else f"L{let[2]}"
+            return Source(self._beams[f"LET-{let[1]}", "L", ""], condition or _terms(single))
+        return None
+
+
+def _terms(text: str) -> list[Term]:
+    return [Term(word.lstrip("!"), 0, word.startswith("!"), False) for word in text.split()]
