@@ -48,7 +48,8 @@ def test_a_missing_sector_is_a_gap():
 
 def test_isotropy_has_no_phase():
     found = fitted(np.full(8, 100), 1.0)
-    assert found["amplitude1"].value == pytest.approx([0]) and np.isnan(found["phase1"].value).all()
+    assert found["amplitude1"].value == pytest.approx([0])
+    assert np.isnan(found["phase1"].value).all()
 
 
 def test_sector_counts_on_a_tape_give_the_direction_from_the_sun(tmp_path):

@@ -115,8 +115,10 @@ def test_coincidence_states_are_kept_apart(tmp_path, every):
     nominal, deleted, either, never = (np.nan_to_num(each.extras["seconds"][0]) for each in history.series)
     # G1 is deleted from 42 % of the hour onwards.
     third = max(len(nominal) // 3, 1)
-    assert nominal.any() and not nominal[len(nominal) // 2 :].any()
-    assert deleted.any() and not deleted[:third].any()
+    assert nominal.any()
+    assert not nominal[len(nominal) // 2 :].any()
+    assert deleted.any()
+    assert not deleted[:third].any()
     assert list(nominal + deleted) == list(either)
     assert not never.any()
     assert either.sum() == sum(r["seconds"] for r in store.table("isee3", "rates").to_pylist() if r["name"] == "IAS")
@@ -159,7 +161,8 @@ def test_a_counter_that_would_always_be_dead_gives_a_gap(fluxplot, steady):
 @pytest.mark.parametrize("text", ["__import__('os').mkdir('ran')", "IAS.real", "IAS**2", "IAS;1", "(IAS", "IAS/0", "2"])
 def test_what_is_not_arithmetic_on_rates_is_refused(crs, steady, text):
     crs("fluxplot", "isee3", "--store", steady, "-o", "out.csv", "--rate", text, expect=2)
-    assert not Path("ran").exists() and not Path("out.csv").exists()
+    assert not Path("ran").exists()
+    assert not Path("out.csv").exists()
 
 
 def test_a_mistyped_name_gets_suggestions(crs, steady):
@@ -181,7 +184,8 @@ def test_a_query_needs_only_the_files_of_its_period_and_table(tmp_path, fluxplot
     for path in list(store.glob("work/**/*.parquet")):
         if path in earlier or path.name != "rates.parquet":
             path.unlink()
-    assert before[0]["IAS"] and fluxplot(store, *query) == before
+    assert before[0]["IAS"]
+    assert fluxplot(store, *query) == before
 
 
 def test_prefect_is_not_imported(steady, tmp_path):

@@ -43,7 +43,8 @@ def test_cells_are_a_plain_count_of_the_events(crs, sample, gain, rate, compress
     )
     options = "--mode", "IA3", "--gain", gain, "--compression", compression
     crs("matrix", "isee3", "--store", sample, *options, "-o", "out.csv")
-    assert expected and cells(read_csv("out.csv")) == expected
+    assert expected
+    assert cells(read_csv("out.csv")) == expected
 
 
 def test_literal_events_fall_in_their_cells_and_an_overflow_in_none(handmade):
