@@ -65,6 +65,7 @@ def demo(arguments: Arguments) -> int:
         "status simulated-isee3-damaged.tap",
         "list isee3 status",
         "export isee3 rates -o rates.csv",
+        "fluxplot voyager1 --rate IAS --intensity He4:20-60 --every 1h -o helium.png",
     ):
         terminal.say(f"  {terminal.program()} {command} --store {shlex.quote(store)}")
     return 0
@@ -73,14 +74,11 @@ def demo(arguments: Arguments) -> int:
 def _figures(store: "Store") -> dict[str, "Result"]:
     from crs_core import analysis
 
-    bands, event = (
-        ["H:5-10", "H:20-50", "He4:10-25", "O16:15-40"],
-        (_ONSET + duration_ms("2h"), _ONSET + duration_ms("14h")),
-    )
-    period: dict[str, Any] = dict(zip(("start", "stop"), event, strict=True))
+    bands = ["H:5-10", "H:20-50", "He4:20-60", "O16:15-40"]
+    period: dict[str, Any] = {"start": _ONSET + duration_ms("2h"), "stop": _ONSET + duration_ms("14h")}
     return {
         "simulated-time-history.png": analysis.time_history(
-            store, "isee3", ["IAS", "IBSP", "IPENH"], bands, every="30min"
+            store, "isee3", ["IIAS", "IIBSP", "IIPENH"], bands, every="30min"
         ),
         "simulated-matrix.png": analysis.matrix(store, "voyager1", "LA3", in_mev=True, log=True, compression=1),
         "simulated-spectrum.png": analysis.spectrum(store, "voyager1", ["H", "He4", "O16", "Fe56"], **period),

@@ -76,7 +76,7 @@ def measure(
         for tally in (each for each in tallies if rate in each.stacks):
             species = tally.band.species
             if species not in energies:
-                energies[species] = _energies(tally.stacks[rate], species, events, selection.spacecraft)
+                energies[species] = _energies(tally.stacks[rate], rate, species, events, selection.spacecraft)
             cut = np.searchsorted(tally.cuts, energies[species], side="right") - 1
             inside = (cut >= 0) & (cut < len(tally.cuts) - 1)
             np.add.at(tally.events[rate], (events["interval"][inside], cut[inside]), 1)
@@ -99,8 +99,9 @@ def _prepare(band: Band, intervals: int) -> _Tally:
     return tally
 
 
-def _energies(stack: Stack, species: Species, events: Columns, spacecraft: str) -> Array:
+def _energies(stack: Stack, rate: Rate, species: Species, events: Columns, spacecraft: str) -> Array:
     signals = np.stack([analyzer.mev(events[analyzer.column].astype(np.float64)) for analyzer in stack.analyzers])
+    deep = (signals[2] >= stack.detectors[2].threshold_mev) | (stack.needs_third and not rate.deleted)
     # A channel of the third analyzer can be as wide as an energy bin. Spreading events over their
     # channel avoids a comb; the spread comes from the event itself, so it is the same in every query.
     seed = events["volume"].astype(np.uint32)
@@ -108,7 +109,8 @@ def _energies(stack: Stack, species: Species, events: Columns, spacecraft: str) 
         seed = (seed ^ events[name]) * np.uint32(0x9E3779B1)
         seed ^= seed >> 15
     signals[2] += (signals[2] > 0) * (seed / 2**32 - 0.5) * stack.analyzers[2].mev_per_channel
-    return np.where(is_readable(stack, events, spacecraft), tracks.energy_if_species(stack, species, signals), np.nan)
+    energy = tracks.energy_if_species(stack, species, signals, deep)
+    return np.where(is_readable(stack, events, spacecraft), energy, np.nan)
 
 
 def _combine(
@@ -121,7 +123,7 @@ def _combine(
         live = seconds * np.where(counted > 0, ratio(total, counted), 1) / dead_time.get(stack.telescope, 1)
         exposures.append(np.nan_to_num(live)[:, None] * tally.geometry[rate])
         events.append(tally.events[rate] * (exposures[-1] > 0))
-        sampling.append(np.nan_to_num(ratio(1.0 + 0 * counted, counted) - ratio(1.0 + 0 * total, total)))
+        sampling.append(np.nan_to_num(ratio(np.array(1), counted) - ratio(np.array(1), total)))
     exposure, bins = np.sum(exposures, axis=0), np.searchsorted(tally.cuts, tally.band.edges[:-1])
     widths = np.diff(tally.band.edges)
     shares = np.add.reduceat(ratio(np.array(events), exposure), bins, axis=2) / widths
@@ -129,5 +131,16 @@ def _combine(
     # n is a part of N, so its scatter is binomial; R has a Poisson scatter of its own.
     variance += (shares**2 * np.array(sampling)[:, :, None]).sum(axis=0)
     value = shares.sum(axis=0)
+    variance += (_unseen_weight(exposure, np.sum(events, axis=0), bins) / widths) ** 2
     counted = np.where(np.isnan(value), np.nan, np.add.reduceat(np.sum(events, axis=0), bins, axis=1))
     return Intensities(value, np.sqrt(np.maximum(variance, 0)), counted)
+
+
+def _unseen_weight(exposure: Array, events: Array, bins: Array) -> Array:
+    """What one event would add in a part of the bin that has none and is far less exposed than those that have some.
+
+    Without it, a well-sampled mode would lend its small error to energies that it does not see.
+    """
+    weight = np.nan_to_num(ratio(np.array(1), exposure))
+    seen, unseen = (np.maximum.reduceat(weight * part, bins, axis=1) for part in (events > 0, events == 0))
+    return np.where((seen > 0) & (unseen > 2 * seen), unseen, 0)

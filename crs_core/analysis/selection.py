@@ -84,11 +84,12 @@ class Selection:
                 weights = (own["counts"] * wanted, own["seconds"] * wanted, own["seconds"] * ~wanted)
                 for target, values in zip(total, weights, strict=True):
                     np.add.at(target, own["interval"], values)
-        for rate, total in totals.items():
-            if rate.deleted == frozenset() and (aside := total[2].sum()):
-                self.note(
-                    f"{rate.name}: {aside:,.0f} s with terms deleted by command are left out; {rate.name}[any] takes them"
-                )
+        aside = {rate.name: total[2].sum() for rate, total in totals.items() if rate.deleted == frozenset()}
+        if names := [name for name, seconds in aside.items() if seconds]:
+            self.note(
+                f"{', '.join(names)}: up to {max(aside.values()):,.0f} s with terms deleted by command are left out;"
+                f" a rate such as {names[0]}[any] takes them"
+            )
         return {rate: Sums(total[0], total[1]) for rate, total in totals.items()}
 
     def events(self, rates: Iterable[Rate]) -> Iterator[tuple[Rate, Columns]]:

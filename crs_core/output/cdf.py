@@ -175,12 +175,12 @@ class _Writer:
             "FIELDNAM": name[:30],
             "VAR_TYPE": "support_data",
             "UNITS": units,
+            "LABLAXIS": name[:10],
             "FORMAT": "E12.5" if real else "I20",
             "FILLVAL": [FILL if real else _TIME_FILL, kind],
             "VALIDMIN": [valid[0], kind],
             "VALIDMAX": [valid[1], kind],
         }
-        label = {} if "LABL_PTR_1" in attributes else {"LABLAXIS": name[:10]}
         spec = {"Variable": name, "Data_Type": getattr(CDF, kind), "Num_Elements": 1, "Rec_Vary": varies, "Compress": 0}
         data = np.where(np.isnan(values), FILL, values) if real else values
-        self._file.write_var(spec | {"Dim_Sizes": list(values.shape[varies:])}, common | label | attributes, data)
+        self._file.write_var(spec | {"Dim_Sizes": list(values.shape[varies:])}, common | attributes, data)

@@ -44,7 +44,7 @@ def draw_anisotropy(result: Anisotropy) -> Figure:
         per_subplot_kw={"polar": {"projection": "polar"}},
     )
     _draw_panel(panels["rate"], result.edges, [result["mean_rate"]], AXIS_LABELS[RATE_UNITS])
-    for quantity, label in (("amplitude", "Amplitude"), ("phase", "Phase (degrees from the Sun)")):
+    for quantity, label in (("amplitude", "Amplitude"), ("phase", "Phase (° from the Sun)")):
         for n in (1, 2):
             series = result[f"{quantity}{n}"]
             style: dict[str, Any] = {"color": colour(n - 1), "label": f"harmonic {n}"}
@@ -101,7 +101,7 @@ def _draw_polar(axes: Any, result: Anisotropy) -> None:
     for n, (amplitude, phase) in enumerate(zip(harmonics[0::2], harmonics[1::2], strict=True), 1):
         fit += amplitude.value[0] * np.cos(n * (angle - np.radians(np.nan_to_num(phase.value[0]))))
         lines.append(
-            f"$a_{n}$ = {amplitude.value[0]:.3f} ± {amplitude.error[0]:.3f} at {phase.value[0]:.0f}° ± {phase.error[0]:.0f}°"
+            f"$a_{n}$ = {amplitude.value[0]:.3f} ± {amplitude.error[0]:.3f} at {phase.value[0]:.1f}° ± {phase.error[0]:.1f}°"
         )
     axes.plot(angle, np.maximum(mean.value[0] * fit, 0), color=colour(1), label="\n".join(lines))
     axes.set_thetagrids(range(0, 360, 45), ["Sun", *(f"{degrees}°" for degrees in range(45, 360, 45))])

@@ -40,18 +40,20 @@ class Stack:
     telescope: str
     gain: str
     detectors: tuple[Detector, ...]
-    veto: Detector | None
+    veto: Detector
     analyzers: tuple[Analyzer, Analyzer, Analyzer]
     geometry_cm2_sr: tuple[float, ...]
     """For a particle that stops in the second detector, in the third, and so on."""
     slants: tuple[tuple[float, float, float], ...] = ()
     """The slant fires when, for each of these, first + a × second + b × rest exceeds the given MeV."""
     window_mg_cm2: float = 0
+    needs_third: bool = False
+    """Whether an event needs the third detector, unless a command deletes that term."""
 
     def deposits(self, species: Species, energy: Array) -> Array:
         """MeV left in each detector and then the veto, a row for each, at normal incidence."""
         inside = energy_of(species, range_of(species, energy, "aluminium") - self.window_mg_cm2 / 1000, "aluminium")
-        layers = [*self.detectors, *([self.veto] if self.veto else [])]
+        layers = [*self.detectors, self.veto]
         depths = np.cumsum([0, *(each.thickness_mm for each in layers)]) * SILICON_G_CM3 / 10
         return -np.diff(energy_of(species, range_of(species, inside) - depths[:, None]), axis=0) * species.nucleons
 

@@ -136,9 +136,8 @@ def _let_modes(label: str, factor: float, corrections: _Corrections) -> Iterator
     first, second, rest = (Analyzer(n, column, width[n], offset[n]) for n, column in zip(width, _FORWARD, strict=True))
     window = 0.8 if corrections.given.window_mg_cm2 is None else corrections.given.window_mg_cm2
     slants = ((0.42, 0.20, 9.6),)
-    stack = Stack(
-        f"LET-{label}", "", tuple(detectors), veto, (first, second, rest), tuple(geometry.values()), slants, window
-    )
+    analyzers, factors = (first, second, rest), tuple(geometry.values())
+    stack = Stack(f"LET-{label}", "", tuple(detectors), veto, analyzers, factors, slants, window, needs_third=True)
     for rate, charges, slant in ((f"L{label}", _LIGHT, False), (f"L{label}Z3", _HEAVY, True)):
         yield Mode(f"L{label}2", stack, 2, rate, charges, slant, deleted_terms=frozenset({"L3"}))
         yield Mode(f"L{label}3", stack, 3, rate, charges, slant)
@@ -154,6 +153,8 @@ def _vlet_modes(label: str, corrections: _Corrections) -> Iterator[Mode]:
     read = zip(_VLET_CHANNELS.items(), _FORWARD, strict=True)
     first, second, rest = (Analyzer(n, column, width[n], offset[n], channels) for (n, channels), column in read)
     window = corrections.given.window_mg_cm2 or 0
-    stack = Stack(f"VLET-{label}", "", detectors, None, (first, second, rest), tuple(geometry.values()), (), window)
+    # Only that F stops an event matters, not its size.
+    veto = Detector("F", thickness["E"], threshold["DI"])
+    stack = Stack(f"VLET-{label}", "", detectors, veto, (first, second, rest), tuple(geometry.values()), (), window)
     yield from _both(f"{label}D", stack, f"{label}LZ12", _HELIUM, None)
     yield from _both(f"{label}D", stack, f"{label}LZ3", _HEAVY, None)

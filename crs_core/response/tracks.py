@@ -51,12 +51,14 @@ def track(mode: Mode, species: Species) -> Track | None:
 def limits(mode: Mode, species: Species) -> tuple[float, float] | None:
     """To four figures, so that the limits as printed can be asked for."""
     found = track(mode, species)
-    return (float(f"{found.energy[0]:.4g}"), float(f"{found.energy[-1]:.4g}")) if found else None
+    return (_as_printed(found.energy[0]), _as_printed(found.energy[-1])) if found else None
 
 
-def energy_if_species(stack: Stack, species: Species, signals: Array) -> Array:
-    """Each event's incident energy in MeV per nucleon, or NaN unless it lies nearest this element's track."""
-    deep = signals[2] >= stack.detectors[2].threshold_mev
+def energy_if_species(stack: Stack, species: Species, signals: Array, deep: Array) -> Array:
+    """Each event's incident energy in MeV per nucleon, or NaN unless it lies nearest this element's track.
+
+    `deep` marks the events that reached the third detector.
+    """
     loss, residual = _loss_and_residual(signals, deep)
 
     def expected_loss(element: Species) -> Array:
@@ -74,7 +76,14 @@ def energy_if_species(stack: Stack, species: Species, signals: Array) -> Array:
     inside = (loss * np.abs(loss) > own * below) & (loss * loss <= own * above)
     whole = full_track(stack, species)
     energy = np.interp(signals.sum(axis=0), whole.signals.sum(axis=0), whole.energy, left=np.nan, right=np.nan)
+    # Whether the third detector fired is known better than its coarse channels tell the energy.
+    knee = _as_printed(whole.energy[np.argmax(whole.signals[2] >= stack.detectors[2].threshold_mev)])
+    energy = np.where(deep, np.maximum(energy, knee), np.minimum(energy, np.nextafter(knee, 0)))
     return np.where(inside, energy, np.nan)
+
+
+def _as_printed(energy: float) -> float:
+    return float(f"{energy:.4g}")
 
 
 def _loss_and_residual(signals: Array, deep: Array) -> tuple[Array, Array]:

@@ -22,8 +22,10 @@ STAND_IN_VLET = Telescope(
     geometry_cm2_sr={"DII": 0.4, "E": 0.4},
 )
 STAND_IN = Settings(response={"isee3": {"VLET-I": STAND_IN_VLET, "VLET-II": STAND_IN_VLET}})
-_VLET_CONDITIONS = {"LZ2": "DI DII Z2", "LZ12": "DI DII Z2 !Z3", "LZ3": "DI DII Z3", "L": "DI DII"}
-_VLET_CONDITIONS |= {"LZ2E1": "DI DII Z2 E", "LZ2E2": "DI DII Z2 E", "LDI": "DI", "LDII": "DII", "LE": "E", "LF": "E"}
+_VLET_CONDITIONS = {
+    "L": "DI DII !F", "LZ2": "DI DII !F Z2", "LZ12": "DI DII !F Z2 !Z3", "LZ3": "DI DII !F Z3",
+    "LZ2E1": "DI DII E !F Z2", "LZ2E2": "DI DII E !F Z2", "LDI": "DI", "LDII": "DII", "LE": "E", "LF": "F",
+}  # fmt: skip
 _SINGLES_NOISE = 1.0
 
 TagOf = Callable[[str, Array, Array], Array]

@@ -15,7 +15,8 @@ from crs_core.simulation.scenario import Scenario
 
 _EDGES = np.geomspace(1, 500, 3001)
 _PENETRATING_CM2_SR = 1.65
-_NOISE_CHANNELS = 0.4
+# No source gives the noise. A discriminator is usually set about this far above it.
+_THRESHOLD_SIGMAS = 5
 # Bohr's straggling for each unit of charge, in MeV per root millimetre of silicon.
 _STRAGGLING = 0.135
 
@@ -32,7 +33,7 @@ class Beam:
 
     @cached_property
     def fired(self) -> dict[str, Array]:
-        layers = [*self.stack.detectors, *([self.stack.veto] if self.stack.veto else [])]
+        layers = [*self.stack.detectors, self.stack.veto]
         terms = {each.name: row >= each.threshold_mev for each, row in zip(layers, self.deposits, strict=True)}
         slant = self.stack.slant_fires(self.stack.signals(self.deposits))
         return terms | dict.fromkeys(("SA", "SB", "SL"), slant) | {"Z2": self.charge >= 2, "Z3": self.charge >= 3}
@@ -70,7 +71,9 @@ class Beam:
             signals[last] -= shift
         channels = np.stack([each.channel(signal) for each, signal in zip(self.stack.analyzers, signals, strict=True)])
         floors = [[each.offset] for each in self.stack.analyzers]
-        noisy = channels + random.normal(0, _NOISE_CHANNELS, channels.shape) * (signals > 0)
+        read = zip(self.stack.detectors, self.stack.analyzers, strict=False)
+        noise = [[detector.threshold_mev / _THRESHOLD_SIGMAS / analyzer.mev_per_channel] for detector, analyzer in read]
+        noisy = channels + random.normal(0, noise, channels.shape) * (signals > 0)
         return np.asarray(np.maximum(np.rint(noisy), floors), np.int64)
 
 

@@ -74,8 +74,15 @@ def test_a_power_law_comes_back_in_every_mode(sky, spacecraft, species):
 
 @pytest.mark.parametrize("species", ["He4", "O16"])
 def test_a_vlet_with_its_stack_supplied(sky, species):
-    (curve,) = spectrum(sky, "isee3", species, ["ID2"], settings=STAND_IN).curves
-    assert is_recovered(curve)
+    curves = spectrum(sky, "isee3", species, ["ID2", "ID3"], settings=STAND_IN).curves
+    assert [is_recovered(curve) for curve in curves] == [True, True]
+
+
+def test_no_events_are_lost_where_a_coarse_third_detector_begins(tmp_path):
+    scenario = Scenario(duration_ms=duration_ms("1d"), background={"H": PowerLaw(AT_10_MEV["H"], INDEX)})
+    store = open_store(store_of(tmp_path, simulate("voyager1", scenario)))
+    for curve in spectrum(store, "voyager1", "H", ["IA3", "LA3"]).curves:
+        assert curve.value[0] == pytest.approx(mean_of_law("H", *curve.edges[:2]), rel=0.05), curve.mode
 
 
 @pytest.mark.parametrize("spacecraft", ["isee3", "voyager1"])

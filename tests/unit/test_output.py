@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import cdflib
+import numpy as np
+import pytest
+
+from crs_core import analysis, open_store
+from crs_core.output.plots import draw
+from tests.support.data import read_csv, simulated
+from tests.support.stores import ingest, save
+
+FLUXPLOT = "fluxplot isee3 --rate IAS --rate IAS/IBSP --intensity H:10-20 --intensity H:20-50 --every 15min"
+ARCHIVE_WARNINGS = {"ISTP-GA-002", "ISTP-VA-032"}  # a DOI and the like; units longer than ten characters
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    """An hour across the leap second that ended 1978, and another after a gap of half an hour."""
+    folder = tmp_path_factory.mktemp("output")
+    for n, start in enumerate(("1978-12-31T23:30", "1979-01-01T01:00")):
+        ingest(folder / "store", save(folder / f"{n}.tap", simulated(start, "59min", n)))
+    return folder / "store"
+
+
+@pytest.fixture
+def run(crs, store):
+    return lambda text, **more: crs(*text.split(), "--store", store, **more)
+
+
+def test_a_cdf_counts_the_leap_second_and_fills_the_gap(run):
+    run(f"{FLUXPLOT} -o a.cdf -o a.csv")
+    file, rows = cdflib.CDF("a.cdf"), read_csv("a.csv")
+    # 1979 begins 7,670.5 days before J2000; TT was then 32.184 + 18 s ahead of UTC.
+    assert file.varget("Epoch")[2] == (-7670 * 86400 - 43200) * 10**9 + 50_184_000_000
+    assert (file.varget("Epoch_plus")[:3] // 10**9).tolist() == [900, 901, 900]
+    assert [row["IAS"] == "" for row in rows] == [False] * 4 + [True] * 2 + [False] * 4
+    for variable, column in (("IAS", "IAS"), ("IAS_error", "IAS_error"), ("IAS_over_IBSP", "IAS/IBSP")):
+        assert file.varget(variable).tolist() == [float(row[column] or -1e31) for row in rows]
+    assert file.varget("H_intensity")[:, 1].tolist() == [float(row["H:20-50"] or -1e31) for row in rows]
+    assert file.varget("H_intensity_energy") + file.varget("H_intensity_energy_plus") == pytest.approx([20, 50])
+    assert file.globalattsget()["Snapshot"] == ["2"]
+
+
+@pytest.mark.parametrize(("period", "records"), [("", 10), ("--stop 1978-12-31T23:45", 1)])
+def test_sunpy_reads_a_cdf(run, period, records):
+    from sunpy.timeseries import TimeSeries
+
+    run(f"fluxplot isee3 --rate IAS --every 15min {period} -o a.cdf -o a.csv")
+    series = TimeSeries("a.cdf")
+    frame = series.to_dataframe()
+    assert (len(frame), str(frame.index[0]), str(series.units["IAS"])) == (records, "1978-12-31 23:30:00", "1 / s")
+    np.testing.assert_array_equal(frame["IAS"], [float(row["IAS"] or "nan") for row in read_csv("a.csv")])
+
+
+def test_every_kind_of_cdf_passes_the_istp_linter(run):
+    Path("files").mkdir()
+    commands = {
+        "timehistory": FLUXPLOT,
+        "spectrum": "spectrum isee3 --mode IA3",
+        "anisotropy": "anisotropy isee3 --rate IAS --every 30min",
+    }
+    for kind, command in commands.items():
+        run(f"{command} -o files/isee3_tyh_simulated-{kind}_19781231_v01.cdf")
+    linter = Path(sys.executable).with_name("astralint")
+    subprocess.run([linter, "lint", "files", "--suite", "ISTP", "--output", "json", "--dest", "lint.json"], check=True)
+    findings = json.loads(Path("lint.json").read_text())["findings"]
+    assert len({each["file"] for each in findings}) == 3
+    assert {each["reference"] for each in findings if each["severity"] != "INFO"} <= ARCHIVE_WARNINGS
+
+
+def test_flux_time_history_records_read_back(run, crs):
+    run("fluxplot isee3 --rate IAS --every 15min -o a.fth -o a.csv")
+    crs("quicklook", "a.fth", "-o", "back", "--format", "csv")
+    back = {row["time"]: float(row["value"]) for row in read_csv("back/flux_history.csv") if row["value"]}
+    assert back == pytest.approx({row["time"]: float(row["IAS"]) for row in read_csv("a.csv") if row["IAS"]}, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [FLUXPLOT, "spectrum isee3", "matrix isee3 --mode IA3", "anisotropy isee3 --rate IAS", "response isee3 --mode IA3"],
+)
+def test_each_result_draws_in_each_format(run, command):
+    run(f"{command} -o a.png -o a.svg -o a.pdf")
+    assert [Path(f"a.{suffix}").read_bytes()[:4] for suffix in ("png", "svg", "pdf")] == [b"\x89PNG", b"<?xm", b"%PDF"]
+    assert ("SIMULATED" in Path("a.svg").read_text()) != command.startswith("response")
+
+
+def test_a_plot_has_units_a_legend_and_no_line_across_a_gap(store):
+    (axes,) = draw(analysis.time_history(open_store(store), "isee3", "IAS", every="15min")).axes
+    assert "counts s" in axes.get_ylabel()
+    assert axes.get_legend().get_texts()[0].get_text() == "IAS"
+    assert np.isnan(axes.lines[0].get_ydata()[8:12]).all()
+
+
+def test_an_unknown_suffix_writes_nothing(run):
+    assert ".cdf" in run(f"{FLUXPLOT} -o a.png -o a.xlsx", expect=2).err
+    assert not list(Path().glob("a.*"))
