@@ -8,10 +8,11 @@ import uvicorn
 from prefect.server.api.server import create_app
 
 from crs_app.prefect_server import LOOPBACK
+from crs_app.web.guard import Guard
 
 
 def serve(port: int, temporary: bool) -> None:
-    app = create_app(ephemeral=temporary, final=True)
+    app = Guard(create_app(ephemeral=temporary, final=True), takes_bodies=True)
     config = uvicorn.Config(app, host=LOOPBACK, port=port, log_level="warning", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
 

@@ -3,52 +3,82 @@
 import importlib
 import os
 import signal
-import socket
 import threading
+import time
 from contextlib import chdir, suppress
 from tempfile import TemporaryDirectory
 
 from crs_app import prefect_server, terminal
 from crs_app.arguments import Arguments, Setup
 from crs_app.prefect_server import LOOPBACK
+from crs_app.web.app import create_app
+from crs_app.web.guard import is_loopback
+from crs_app.web.server import listen, serving
 from crs_core import locations
-from crs_core.errors import CrsError
+from crs_core.errors import CrsError, UsageError
 from crs_core.upkeep.inbox import Inbox
 
 DEFAULT_INBOX = "crs-inbox"
+SHORTEST_TOKEN = 16
+_RESTART_SECONDS = 5
 
 
 def serve_until_stopped(arguments: Arguments) -> None:
-    setup = Setup.of(arguments)
-    inbox = _ready_inbox(arguments.inbox or setup.settings.inbox.path or DEFAULT_INBOX, setup)
-    cron = arguments.cron or setup.settings.inbox.cron
-    _require_free(LOOPBACK, arguments.prefect_port, "--prefect-port")
+    setup, host, token = Setup.of(arguments), arguments.host, os.environ.get("CRS_TOKEN", "").strip()
+    if (token or not is_loopback(host)) and len(token) < SHORTEST_TOKEN:
+        raise UsageError(
+            f"to listen on {host!r}, set CRS_TOKEN to a secret token of {SHORTEST_TOKEN} characters or more"
+        )
+    api = f"http://{LOOPBACK}:{arguments.prefect_port}/api"
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with listen(host, arguments.port, "--port or --host") as listener, suppress(KeyboardInterrupt):
+        if not arguments.dashboard_only:
+            listen(LOOPBACK, arguments.prefect_port, "--prefect-port").close()
+            inbox = _ready_inbox(arguments.inbox or setup.settings.inbox.path or DEFAULT_INBOX, setup)
+        with serving(create_app(setup.store, api, setup.config, token), listener):
+            address = f"http://{f'[{host}]' if ':' in host else host}:{arguments.port}"
+            terminal.say(f"Dashboard   {address}")
+            terminal.say(f"HAPI        {address}/hapi")
+            terminal.say(f"Store       {setup.store}")
+            if arguments.dashboard_only:
+                threading.Event().wait()
+            while _serve_flows(arguments, setup, inbox):
+                terminal.error(f"Prefect stopped, and will start again; see {prefect_server.log_file()}")
+                time.sleep(_RESTART_SECONDS)
+
+
+def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> bool:
+    """Blocks, and then says whether it was Prefect's server that ended it."""
+    cron, leaving = arguments.cron or setup.settings.inbox.cron, threading.Event()
     terminal.note("Starting Prefect ...")
 
     def check_schedule() -> None:
         importlib.import_module("flows.deployments").schedule_of(cron)
 
-    with (
-        suppress(KeyboardInterrupt),
-        prefect_server.own_server(arguments.prefect_port, False, check_schedule) as server,
-    ):
+    with prefect_server.own_server(arguments.prefect_port, False, check_schedule) as server:
         from flows.deployments import schedule_of, serve_deployments
 
-        def stop_if_prefect_dies() -> None:
-            if server.wait():
+        def interrupt_if_prefect_dies() -> None:
+            server.wait()
+            if not leaving.is_set():
                 os.kill(os.getpid(), signal.SIGTERM)
 
-        threading.Thread(target=stop_if_prefect_dies, daemon=True).start()
-        # Prefect puts the working folder first on a flow run's path, where a user's tasks.py would hide ours.
-        with prefect_server.announced(), TemporaryDirectory(prefix="crs-") as empty, chdir(empty):
-            terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")
-            terminal.say(f"Inbox       {inbox}, swept on '{cron}' (UTC)")
-            terminal.say(f"Store       {setup.store}")
-            terminal.say("Press Ctrl-C to stop.")
-            serve_deployments(setup.store, inbox, schedule_of(cron), setup.config, arguments.jobs)
-        if server.poll():
-            raise CrsError(f"the Prefect server stopped; see {prefect_server.log_file()}")
+        threading.Thread(target=interrupt_if_prefect_dies, daemon=True).start()
+        try:
+            # Prefect puts the working folder first on a flow run's path, where a user's tasks.py would hide ours.
+            with prefect_server.announced(), TemporaryDirectory(prefix="crs-") as empty, chdir(empty):
+                terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")
+                terminal.say(f"Inbox       {inbox}, swept on '{cron}' (UTC)")
+                terminal.say("Press Ctrl-C to stop.")
+                serve_deployments(setup.store, inbox, schedule_of(cron), setup.config, arguments.jobs)
+        except (Exception, KeyboardInterrupt):
+            # With its server gone, the runner fails in many ways as it shuts down.
+            if server.returncode is None:
+                raise
+        finally:
+            leaving.set()
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+        return server.returncode is not None
 
 
 def _ready_inbox(url: str, setup: Setup) -> str:
@@ -59,10 +89,3 @@ def _ready_inbox(url: str, setup: Setup) -> str:
             os.makedirs(inbox.url)
     inbox.look()
     return inbox.url
-
-
-def _require_free(host: str, port: int, option: str) -> None:
-    try:
-        socket.create_server((host, port)).close()
-    except OSError as error:
-        raise CrsError(f"cannot listen on {host}:{port} ({os.strerror(error.errno or 0)}); change {option}") from None

@@ -68,6 +68,9 @@ def demo(arguments: Arguments) -> int:
         "fluxplot voyager1 --rate IAS --intensity He4:20-60 --every 1h -o helium.png",
     ):
         terminal.say(f"  {terminal.program()} {command} --store {shlex.quote(store)}")
+    print("\nFor the dashboard, type this and open http://127.0.0.1:8200")
+    inbox = shlex.quote(str(folder / "inbox"))
+    terminal.say(f"  {terminal.program()} serve --store {shlex.quote(store)} --inbox {inbox}")
     return 0
 
 

@@ -4,7 +4,12 @@ from crs_app.arguments import Arguments, Commands, add_command, whole_number
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, "serve", serve, "run Prefect and the inbox schedule")
+    parser = add_command(commands, "serve", serve, "run the dashboard, HAPI, Prefect and the inbox schedule")
+    parser.add_argument(
+        "--port", metavar="P", type=whole_number(1, 65535), default=8200, help="the dashboard's (default: 8200)"
+    )
+    parser.add_argument("--host", default="127.0.0.1", help="the dashboard's address; any but loopback needs CRS_TOKEN")
+    parser.add_argument("--dashboard-only", action="store_true", help="start no Prefect and no sweeps")
     parser.add_argument("--prefect-port", metavar="Q", type=whole_number(1, 65535), default=4200, help="default: 4200")
     parser.add_argument("--inbox", metavar="URL", help="folder or s3:// prefix (default: crs.toml, then ./crs-inbox)")
     parser.add_argument(
@@ -14,7 +19,7 @@ def register(commands: Commands) -> None:
 
 
 def serve(arguments: Arguments) -> int:
-    """Start a Prefect server with its UI, and serve the inbox sweep, single tapes and reruns until interrupted."""
+    """Serve the dashboard and HAPI, a Prefect server with its UI, the inbox sweep and reruns, until interrupted."""
     from crs_app.serving import serve_until_stopped
 
     serve_until_stopped(arguments)

@@ -2,8 +2,9 @@
 
 from crs_core.analysis.anisotropy import anisotropy
 from crs_core.analysis.fluxplot import time_history
+from crs_core.analysis.housekeeping import housekeeping
 from crs_core.analysis.matrix import matrix
 from crs_core.analysis.response import response
 from crs_core.analysis.spectrum import spectrum
 
-__all__ = ["anisotropy", "matrix", "response", "spectrum", "time_history"]
+__all__ = ["anisotropy", "housekeeping", "matrix", "response", "spectrum", "time_history"]

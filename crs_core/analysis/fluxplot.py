@@ -101,7 +101,7 @@ def _intensity_series(
 ) -> list[Series]:
     if not texts:
         return []
-    named = [_parse_band(text, modes) for text in texts]
+    named = [parse_band(text, modes) for text in texts]
     factors = {}
     if dead_time:
         telescopes = {mode.stack.telescope for _, band in named for mode in band.modes}
@@ -126,7 +126,7 @@ def _intensity_series(
     return list({each.name: each for each in series}.values())
 
 
-def _parse_band(text: str, modes: list[Mode]) -> tuple[str, Band]:
+def parse_band(text: str, modes: list[Mode]) -> tuple[str, Band]:
     """The modes as the user named them, and the band with those of them that reach into it."""
     if not (match := _BAND.fullmatch(text)) or not 0 < float(match[2]) < float(match[3]):
         raise UsageError(

@@ -1,6 +1,6 @@
 """MATRIX: a two-dimensional histogram of a mode's pulse heights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -51,6 +51,15 @@ class Matrix(Result):
             columns |= {f"{axis}_channel": channel, f"{axis}_mev": analyzer.mev(channel + (self.compression - 1) / 2)}
         fields.append(tables.field("counts", "int64", "Events in the cell", "counts"))
         return with_origin(tables.build(fields, columns | {"counts": self.counts}), self.origin)
+
+    def coarsened(self, most_cells: int) -> "Matrix":
+        """With the compression doubled until so few cells have events."""
+        if len(self.counts) <= most_cells:
+            return self
+        histogram = Histogram()
+        histogram.add(self.cells[0], self.cells[1], self.counts)
+        compression, cells, counts = histogram.compressed(self.compression * 2)
+        return replace(self, compression=compression, cells=cells, counts=counts).coarsened(most_cells)
 
 
 class Histogram:

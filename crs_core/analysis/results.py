@@ -53,6 +53,12 @@ class Series:
     family: str | None = None
     """For an intensity: its species and modes."""
     energy: tuple[float, float] | None = None
+    has_error: bool = True
+    """False for a reading such as a temperature, whose `error` is NaN."""
+
+
+def reading(name: str, units: str, value: Array) -> Series:
+    return Series(name, units, value, np.full(len(value), np.nan), has_error=False)
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,8 @@ class TimeHistory(Result):
         ]
         columns = {"time": self.edges[:-1], "stop": self.edges[1:]}
         for each in self.series:
-            parts = {"": (each.value, each.units), "error": (each.error, each.units), **each.extras}
+            error = {"error": (each.error, each.units)} if each.has_error else {}
+            parts = {"": (each.value, each.units), **error, **each.extras}
             for part, (values, units) in parts.items():
                 name = f"{each.name}_{part}".removesuffix("_")
                 fields.append(tables.field(name, "float64", f"{each.name} {part}".strip(), units))

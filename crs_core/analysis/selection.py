@@ -76,10 +76,14 @@ class Selection:
     def sums(self, rates: Iterable[Rate]) -> dict[Rate, Sums]:
         """Counts and seconds in each interval. The files are read once for all the rates."""
         totals = {rate: np.zeros((3, len(self))) for rate in rates}
+        slots = {rate: self.slot(rate.name) for rate in totals}
         plain = self._by_volume and all(not rate.deleted for rate in totals)
-        for rows in self._rate_rows(sorted({self.slot(rate.name) for rate in totals}), plain):
+        for rows in self._rate_rows(sorted(set(slots.values())), plain):
+            usable = np.flatnonzero(self._calibration | ~rows["calibration"])
+            by_slot = usable[np.argsort(rows["slot"][usable], kind="stable")]
+            bounds = np.searchsorted(rows["slot"][by_slot], np.arange(max(slots.values()) + 2))
             for rate, total in totals.items():
-                own = take(rows, (rows["slot"] == self.slot(rate.name)) & (self._calibration | ~rows["calibration"]))
+                own = take(rows, by_slot[bounds[slots[rate]] : bounds[slots[rate] + 1]])
                 wanted = own["nominal"] | (rate.deleted is None) if plain else self._in_state(rate, own)
                 weights = (own["counts"] * wanted, own["seconds"] * wanted, own["seconds"] * ~wanted)
                 for target, values in zip(total, weights, strict=True):
@@ -108,6 +112,13 @@ class Selection:
             for rate, data_type in wanted.items():
                 yield rate, take(rows, (rows["data_type"] == data_type) & self._in_state(rate, rows))
 
+    def chapters(self, columns: list[str]) -> Iterator[Columns]:
+        if not self._by_volume:
+            raise UsageError(
+                f"housekeeping is kept by volume, so the interval must be a multiple of {self._volume_seconds}s"
+            )
+        return self._rows("chapters", list(dict.fromkeys(["volume", *columns])), None)
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
@@ -129,7 +140,7 @@ class Selection:
         columns = ["volume", "slot", "counts", "seconds", "calibration", "nominal" if plain else "chapter"]
         return self._rows("rates", columns, chosen) if slots else iter(())
 
-    def _rows(self, table: str, columns: list[str], where: RowFilter) -> Iterator[Columns]:
+    def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
         first_volume = dates.volume_start(dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds)
         for piece in self.store.pieces(self.spacecraft, table, int(first_volume), int(self.edges[-1]), columns, where):
             rows = tables.unpack(piece)

@@ -105,7 +105,11 @@ class _Writer:
         for sign, word in _IN_WORDS.items():
             spelled = spelled.replace(sign, word)
         name = self._name(spelled)
-        self._measurement(name, label, series.units, series.value, series.error, {"DISPLAY_TYPE": "time_series"})
+        shape = {"DISPLAY_TYPE": "time_series"}
+        if series.has_error:
+            self._measurement(name, label, series.units, series.value, series.error, shape)
+        else:
+            self._write(name, label, series.units, series.value, shape | {"DEPEND_0": "Epoch", "VAR_TYPE": "data"})
         for part, (values, units) in series.extras.items():
             self._write(f"{name}_{part}", f"{part.capitalize()} of {label}", units, values, {"DEPEND_0": "Epoch"})
 

@@ -63,7 +63,7 @@ class TapeRecord(msgspec.Struct):
 
     @property
     def key(self) -> str:
-        return self.sha256 or f"pending-{hashlib.sha256(self.source.encode()).hexdigest()[:32]}"
+        return self.sha256 or pending_key(self.source)
 
     def note(self) -> str:
         if self.state == "failed":
@@ -72,6 +72,10 @@ class TapeRecord(msgspec.Struct):
             return STAGE_TITLES[self.stage] if self.stages else "waiting"
         notes = ["simulated"] * self.simulated + [counted(self.warnings, "warning")] * bool(self.warnings)
         return ", ".join(notes)
+
+
+def pending_key(source: str) -> str:
+    return f"pending-{hashlib.sha256(source.encode()).hexdigest()[:32]}"
 
 
 def new_record(source: str, options: TapeOptions) -> TapeRecord:

@@ -53,6 +53,10 @@ class Store:
             check_choice(f"column of {table}", name, whole.names)
         return whole if columns is None else pa.schema([whole.field(name) for name in columns])
 
+    def span(self, spacecraft: str, collection: str | None = None) -> tuple[int, int] | None:
+        """From the first time that the spacecraft's data covers to the last."""
+        return self.snapshot.span(spacecraft=spacecraft, **({"collection": collection} if collection else {}))
+
     def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
         """The table's Parquet files. Every row in them is live, so any reader can take them as they are."""
         self.schema(spacecraft, table)

@@ -95,6 +95,11 @@ class Snapshot:
     def values(self, column: str, **equal: str) -> set[Any]:
         return set(self.rows[column].filter(self._where(equal)).unique().to_pylist())
 
+    def span(self, **equal: str) -> tuple[int, int] | None:
+        chosen = self._where(equal)
+        starts, stops = (to_numpy(self.rows[name])[chosen] for name in ("start", "stop"))
+        return (int(starts.min()), int(stops.max())) if len(starts) else None
+
     def references(self) -> Iterator[tuple[str, list[str]]]:
         """Each tape's hash, and its WORK folder with the files that stand for it."""
         for row in self.rows.select(["sha256", "work", "parts"]).to_pylist():

@@ -1,0 +1,79 @@
+"""What every page needs: the store, the settings, Prefect, and the templates."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any
+from urllib.parse import urlencode
+
+import jinja2
+from fastapi import Depends, Request
+from fastapi.responses import HTMLResponse
+
+from crs_app.web.prefect_link import PrefectLink
+from crs_core.config import load_settings
+from crs_core.missions import MISSIONS
+from crs_core.settings import Settings
+from crs_core.store import catalog
+from crs_core.store.files import Files
+from crs_core.store.reader import Store
+from crs_core.text import counted, printable
+from crs_core.times import When, iso, to_ms
+
+
+def clock(when: When | None, seconds: bool = False) -> str:
+    return iso(to_ms(when))[: 19 if seconds else 16].replace("T", " ") if when else "–"
+
+
+def duration(ms: int) -> str:
+    unit, size = ("days", 86_400_000) if ms >= 172_800_000 else ("h", 3_600_000) if ms >= 7_200_000 else ("min", 60_000)
+    return f"{ms / size:,.1f}".removesuffix(".0") + f" {unit}"
+
+
+def link(path: str, **query: Any) -> str:
+    given = urlencode({name: value for name, value in query.items() if value not in (None, "")}, doseq=True, safe=":")
+    return f"{path}?{given}" if given else path
+
+
+def _pairs(values: Iterable[str], labels: Iterable[str]) -> list[tuple[str, str]]:
+    return list(zip(values, labels, strict=True))
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("crs_app.web"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    finalize=lambda value: printable(value) if type(value) is str else value,
+)
+_TEMPLATES.filters |= {"clock": clock, "duration": duration, "iso": iso, "counted": counted, "zip": _pairs}
+_TEMPLATES.globals |= {"link": link, "missions": MISSIONS}
+
+
+@dataclass(frozen=True)
+class Site:
+    files: Files
+    config: str | None
+    prefect: PrefectLink
+
+    def settings(self) -> Settings:
+        return load_settings(self.config)
+
+    def store(self) -> Store | None:
+        """The latest snapshot, or None before the first tape."""
+        return Store(self.files.url) if self.files.exists() else None
+
+    def tapes(self) -> list[catalog.TapeRecord]:
+        return catalog.load_all(self.files) if self.files.exists() else []
+
+    def page(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+        shared = {"news": self.prefect.news, "prefect_ui": self.prefect.ui_url, "store_url": self.files.url}
+        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+
+
+def _site_of(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+CurrentSite = Annotated[Site, Depends(_site_of)]

@@ -1,0 +1,119 @@
+"""The overview, the list of tapes, a tape's page, and reruns."""
+
+from collections import Counter
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, HTTPException, Query, Response
+from fastapi.responses import RedirectResponse
+
+from crs_app.web.site import CurrentSite, Site
+from crs_core.analysis.coverage import GRADES, coverage
+from crs_core.formats import INSTRUMENTS
+from crs_core.report import load_report
+from crs_core.store import catalog
+from crs_core.store.catalog import STAGE_TITLES, State, TapeRecord
+
+router = APIRouter()
+PAGE_SIZE = 50
+STATES = ("failed", "running", "done", "withdrawn")
+
+
+@router.get("/")
+def overview(site: CurrentSite) -> Response:
+    store, tapes = site.store(), site.tapes()
+    return site.page(
+        "overview.html",
+        counts={state: sum(tape.state == state for tape in tapes) for state in STATES},
+        failed=[tape for tape in _newest_first(tapes) if tape.state == "failed"],
+        timelines={name: coverage(store, name) for name in store.spacecraft()} if store else {},
+        by_spacecraft=Counter(tape.spacecraft for tape in tapes if tape.state == "done"),
+        simulated={tape.spacecraft for tape in tapes if tape.simulated and tape.state == "done"},
+        snapshot=store.snapshot.number if store else 0,
+        grades=GRADES,
+        browsable=INSTRUMENTS,
+    )
+
+
+@router.get("/tapes")
+def tape_list(
+    site: CurrentSite,
+    q: Annotated[str, Query(max_length=200)] = "",
+    state: State | Literal[""] = "",
+    spacecraft: str = "",
+    page: Annotated[int, Query(ge=1)] = 1,
+) -> Response:
+    tapes, words = site.tapes(), q.strip().casefold()
+    found = [
+        tape
+        for tape in tapes
+        if state in ("", tape.state)
+        and spacecraft in ("", tape.spacecraft)
+        and (
+            tape.key.startswith(words)
+            or any(words in text.casefold() for text in (tape.name, *tape.other_names, tape.error or ""))
+        )
+    ]
+    found = sorted(_newest_first(found), key=lambda tape: min(STATES.index(tape.state), 2))
+    pages = max(-(-len(found) // PAGE_SIZE), 1)
+    page = min(page, pages)
+    return site.page(
+        "tapes.html",
+        tapes=found[(page - 1) * PAGE_SIZE : page * PAGE_SIZE],
+        found=len(found),
+        page=page,
+        pages=pages,
+        chosen={"q": q, "state": state, "spacecraft": spacecraft},
+        states=STATES,
+        spacecraft=sorted({tape.spacecraft for tape in tapes if tape.spacecraft}),
+        any_failed=any(tape.state == "failed" for tape in tapes),
+    )
+
+
+@router.get("/tapes/{key}")
+def tape_page(site: CurrentSite, key: str) -> Response:
+    tapes = site.tapes()
+    tape = _find(tapes, key)
+    asked = next(
+        (run for run in site.prefect.news.reruns if {key, tape.key} & set(run.parameters.get("tapes") or ())), None
+    )
+    later = (each for each in _newest_first(tapes) if each.source == tape.source and each.state != "withdrawn")
+    successor = next(later, None) if tape.state == "withdrawn" else None
+    # Mending a file gives it a new hash. Whoever asked for its rerun wants to see the mended one.
+    if tape.key != key or (successor and asked):
+        return RedirectResponse(f"/tapes/{(successor or tape).key}", 303)
+    return site.page(
+        "tape.html",
+        tape=tape,
+        stages=STAGE_TITLES,
+        report=load_report(site.files, tape),
+        asked=asked,
+        successor=successor,
+        browsable=INSTRUMENTS,
+    )
+
+
+@router.post("/tapes/{key}/rerun")
+def rerun_tape(site: CurrentSite, key: str) -> Response:
+    return _rerun(site, _find(site.tapes(), key).key)
+
+
+@router.post("/rerun-failed")
+def rerun_failed(site: CurrentSite) -> Response:
+    return _rerun(site, None)
+
+
+def _rerun(site: Site, key: str | None) -> Response:
+    site.prefect.start_rerun(key)
+    return RedirectResponse(f"/tapes/{key}" if key else "/tapes", 303)
+
+
+def _find(tapes: list[TapeRecord], key: str) -> TapeRecord:
+    """A tape whose bytes could not be read has a stand-in key, which leads to it once they have been."""
+    for matches in (lambda tape: tape.key == key, lambda tape: key in (catalog.pending_key(tape.source), tape.name)):
+        if found := next(filter(matches, _newest_first(tapes)), None):
+            return found
+    raise HTTPException(404, "No such tape is in the store.")
+
+
+def _newest_first(tapes: list[TapeRecord]) -> list[TapeRecord]:
+    return sorted(tapes, key=lambda tape: tape.updated or "", reverse=True)

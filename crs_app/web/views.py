@@ -1,0 +1,134 @@
+"""A view of the encyclopedia, as its address describes it, and the analysis that fills it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from starlette.datastructures import QueryParams
+
+from crs_core import analysis
+from crs_core.analysis import expressions
+from crs_core.analysis.fluxplot import parse_band
+from crs_core.analysis.housekeeping import housekeeping_units
+from crs_core.analysis.matrix import CHANNELS
+from crs_core.analysis.results import Result
+from crs_core.choices import check_choice
+from crs_core.errors import CrsError, UsageError
+from crs_core.formats import INSTRUMENTS
+from crs_core.response.telescopes import modes_of
+from crs_core.settings import Settings
+from crs_core.store.reader import Store, span_of
+from crs_core.store.work import ENCY
+from crs_core.times import MS_PER_DAY, duration_ms
+
+Kind = Literal["rates", "housekeeping", "matrix"]
+INTERVALS = ("15min", "1h", "6h", "1d", "7d", "27d")
+MOST_SERIES = 16
+_FIRST_SHOWN_MS = 31 * MS_PER_DAY
+_POINTS_SOUGHT = 1200
+
+
+def browsable(store: Store | None) -> list[str]:
+    return [name for name in INSTRUMENTS if store and store.span(name, ENCY)]
+
+
+@dataclass(frozen=True)
+class View:
+    kind: Kind
+    store: Store
+    settings: Settings
+    spacecraft: str
+    start: int
+    stop: int
+    compression: int
+    query: QueryParams
+
+    @classmethod
+    def of(cls, kind: Kind, store: Store | None, settings: Settings, query: QueryParams) -> "View":
+        """With no period given, the last month of data."""
+        present = browsable(store)
+        spacecraft = query.get("spacecraft") or next(iter(present), "isee3")
+        check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
+        if not store or not (held := store.span(spacecraft, ENCY)):
+            raise CrsError(f"the store has no {spacecraft} volumes yet")
+        start, stop = span_of(query.get("start", "").strip() or None, query.get("stop", "").strip() or None)
+        if stop is None:
+            stop = held[1] if start is None or start < held[1] else start + MS_PER_DAY
+        if start is None:
+            start = max(held[0], stop - _FIRST_SHOWN_MS) if held[0] < stop else stop - MS_PER_DAY
+        compression = query.get("compression", "").strip() or "1"
+        if not (re.fullmatch(r"[0-9]{1,4}", compression) and 1 <= int(compression) <= CHANNELS):
+            raise UsageError(f"the compression factor is a whole number from 1 to {CHANNELS}")
+        return cls(kind, store, settings, spacecraft, start, stop, int(compression), query)
+
+    @property
+    def every(self) -> str:
+        if (given := self.query.get("every", "").strip()) not in ("", "auto"):
+            return given
+        choices = (
+            INTERVALS if self.store.volume_seconds(self.spacecraft) == 900 else ("96s", "16min", "2h", *INTERVALS[2:])
+        )
+        return next(
+            (each for each in choices if self.stop - self.start <= duration_ms(each) * _POINTS_SOUGHT), choices[-1]
+        )
+
+    @property
+    def choices(self) -> Sequence[str]:
+        if self.kind == "matrix":
+            return list(dict.fromkeys(mode.name for mode in modes_of(self.spacecraft, self.settings)))
+        return (
+            INSTRUMENTS[self.spacecraft].rate_names
+            if self.kind == "rates"
+            else list(housekeeping_units(self.spacecraft))
+        )
+
+    @property
+    def chosen(self) -> list[str]:
+        given = self.listed({"rates": "rate", "housekeeping": "name", "matrix": "mode"}[self.kind])
+        if given or (self.kind == "rates" and self.listed("intensity")):
+            return given
+        usual = {
+            "rates": ["IAS", "IBSP", "IPENH"],
+            "matrix": ["IA3"],
+            "housekeeping": ["het_temp_c", "vlet_temp_c", "frames_poor"],
+        }
+        return [name for name in usual[self.kind] if name in self.choices] or list(self.choices[:1])
+
+    def listed(self, name: str) -> list[str]:
+        """A parameter may be repeated, or hold several items with semicolons between."""
+        items = (item.strip() for value in self.query.getlist(name) for item in value.split(";"))
+        if len(found := list(dict.fromkeys(filter(None, items)))) > MOST_SERIES:
+            raise UsageError(f"choose up to {MOST_SERIES} at a time")
+        return found
+
+    def check(self, most_intervals: int) -> None:
+        """All that can be told without reading data."""
+        instrument = INSTRUMENTS[self.spacecraft]
+        for name in self.chosen:
+            if self.kind == "rates":
+                expressions.parse(name, instrument.rate_names, instrument.conditions)
+            else:
+                check_choice("mode" if self.kind == "matrix" else "housekeeping quantity", name, self.choices)
+        for band in self.listed("intensity"):
+            parse_band(band, modes_of(self.spacecraft, self.settings))
+        if self.kind != "matrix" and self.stop - self.start > duration_ms(self.every) * most_intervals:
+            raise UsageError(
+                f"that is more than {most_intervals:,} intervals; choose a longer one, or a shorter period"
+            )
+
+    def compute(self, most_intervals: int) -> Result:
+        self.check(most_intervals)
+        source = self.store, self.spacecraft
+        period: dict[str, Any] = {"start": self.start, "stop": self.stop}
+        if self.kind == "housekeeping":
+            return analysis.housekeeping(*source, self.chosen, every=self.every, **period)
+        if self.kind == "rates":
+            bands = self.listed("intensity")
+            return analysis.time_history(
+                *source, self.chosen, bands, every=self.every, settings=self.settings, **period
+            )
+        gain = self.query.get("gain") or None
+        return analysis.matrix(
+            *source, self.chosen[0], gain=gain, compression=self.compression, settings=self.settings, **period
+        )

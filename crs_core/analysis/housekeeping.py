@@ -1,0 +1,50 @@
+"""Temperatures, supplies, spin and frame quality over time."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core.analysis.results import TimeHistory, ratio, reading
+from crs_core.analysis.selection import Selection
+from crs_core.choices import check_choice
+from crs_core.formats import INSTRUMENTS
+from crs_core.store.reader import Store
+from crs_core.times import When
+
+FRAMES = "frames"
+_FRAME_COUNTS = ("frames", "frames_fill", "frames_poor", "frames_good", "frames_excellent")
+
+
+def housekeeping_units(spacecraft: str) -> dict[str, str]:
+    """By the name of each quantity."""
+    check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
+    readings = (each for each in INSTRUMENTS[spacecraft].tables["chapters"] if pa.types.is_floating(each.type))
+    return {each.name: each.metadata[b"units"].decode() for each in readings} | dict.fromkeys(_FRAME_COUNTS, FRAMES)
+
+
+def housekeeping(
+    store: Store,
+    spacecraft: str,
+    names: Sequence[str],
+    *,
+    every: str | int = "1h",
+    start: When | None = None,
+    stop: When | None = None,
+) -> TimeHistory:
+    """Frames are summed. A reading is the mean over the chapters that have it, weighted by their frames."""
+    units, names = housekeeping_units(spacecraft), list(dict.fromkeys(names))
+    for name in names:
+        check_choice("housekeeping quantity", name, list(units))
+    selection = Selection(store, spacecraft, start, stop, every)
+    totals, weights = np.zeros((2, len(names), len(selection)))
+    for rows in selection.chapters([FRAMES, *names]):
+        for name, total, weight in zip(names, totals, weights, strict=True):
+            share = ~np.isnan(rows[name]) * (1 if units[name] == FRAMES else np.fmax(rows[FRAMES], 1))
+            np.add.at(total, rows["interval"], np.nan_to_num(rows[name]) * share)
+            np.add.at(weight, rows["interval"], share)
+    series = [
+        reading(name, units[name], ratio(total, np.sign(weight) if units[name] == FRAMES else weight))
+        for name, total, weight in zip(names, totals, weights, strict=True)
+    ]
+    return TimeHistory(selection.origin, selection.notes, selection.edges, series)
