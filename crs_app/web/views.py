@@ -20,13 +20,20 @@ from crs_core.response.telescopes import modes_of
 from crs_core.settings import Settings
 from crs_core.store.reader import Store, span_of
 from crs_core.store.work import ENCY
-from crs_core.times import MS_PER_DAY, duration_ms
+from crs_core.times import MS_PER_DAY, duration_ms, to_ms
 
 Kind = Literal["rates", "housekeeping", "matrix"]
 INTERVALS = ("15min", "1h", "6h", "1d", "7d", "27d")
 MOST_SERIES = 16
 _FIRST_SHOWN_MS = 31 * MS_PER_DAY
 _POINTS_SOUGHT = 1200
+_FIRST_YEAR, _LAST_YEAR = 1900, 2199
+
+
+def check_time(time: int | None) -> None:
+    """A page shows times to either side of the one asked for, and the calendar must hold those too."""
+    if time is not None and not to_ms(f"{_FIRST_YEAR}-001") <= time < to_ms(f"{_LAST_YEAR + 1}-001"):
+        raise UsageError(f"choose a time in the years {_FIRST_YEAR} to {_LAST_YEAR}")
 
 
 def browsable(store: Store | None) -> list[str]:
@@ -53,6 +60,8 @@ class View:
         if not store or not (held := store.span(spacecraft, ENCY)):
             raise CrsError(f"the store has no {spacecraft} volumes yet")
         start, stop = span_of(query.get("start", "").strip() or None, query.get("stop", "").strip() or None)
+        check_time(start)
+        check_time(stop)
         if stop is None:
             stop = held[1] if start is None or start < held[1] else start + MS_PER_DAY
         if start is None:

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from crs_app.web.site import CurrentSite
-from crs_app.web.views import browsable
+from crs_app.web.views import browsable, check_time
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, StoreError
 from crs_core.store.work import ENCY
@@ -28,6 +28,7 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
         return site.page("nothing.html", kind="volume")
     check_choice("spacecraft with volumes in this store", spacecraft := spacecraft or present[0], present)
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
+    check_time(when)
     step = (store.volume_seconds(spacecraft) or 900) * 1000
     shared = {"kind": "volume", "spacecraft": spacecraft, "present": present, "when": when, "step": step}
     try:
