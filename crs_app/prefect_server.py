@@ -78,7 +78,9 @@ def point_client_at(api_url: str) -> None:
 
 
 @contextmanager
-def own_server(port: int, temporary: bool, meanwhile: Callable[[], object]) -> Iterator[subprocess.Popen[bytes]]:
+def own_server(
+    port: int, temporary: bool, meanwhile: Callable[[], object] = lambda: None
+) -> Iterator[subprocess.Popen[bytes]]:
     """A server on loopback that ends with this process, even after kill -9."""
     os.environ["PREFECT_HOME"] = str(prefect_home())  # the same in any working folder
     origin = f"http://{LOOPBACK}:{port}"

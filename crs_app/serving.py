@@ -1,16 +1,15 @@
 """What `crs serve` starts, and stops again."""
 
-import importlib
 import os
 import signal
 import threading
 import time
-from contextlib import chdir, suppress
-from tempfile import TemporaryDirectory
+from contextlib import suppress
 
 from crs_app import prefect_server, terminal
 from crs_app.arguments import Arguments, Setup
 from crs_app.prefect_server import LOOPBACK
+from crs_app.runner_process import WRONG_USAGE, runner
 from crs_app.web.app import create_app
 from crs_app.web.guard import is_loopback
 from crs_app.web.server import listen, serving
@@ -20,10 +19,10 @@ from crs_core.upkeep.inbox import Inbox
 
 DEFAULT_INBOX = "crs-inbox"
 SHORTEST_TOKEN = 16
-_RESTART_SECONDS = 5
+_RESTART_SECONDS = 3
 
 
-def serve_until_stopped(arguments: Arguments) -> None:
+def serve_until_stopped(arguments: Arguments) -> int:
     setup, host, token = Setup.of(arguments), arguments.host, os.environ.get("CRS_TOKEN", "").strip()
     if (token or not is_loopback(host)) and len(token) < SHORTEST_TOKEN:
         raise UsageError(
@@ -42,43 +41,28 @@ def serve_until_stopped(arguments: Arguments) -> None:
             terminal.say(f"Store       {setup.store}")
             if arguments.dashboard_only:
                 threading.Event().wait()
-            while _serve_flows(arguments, setup, inbox):
+            while _serve_flows(arguments, setup, inbox) != WRONG_USAGE:
                 terminal.error(f"Prefect stopped, and will start again; see {prefect_server.log_file()}")
                 time.sleep(_RESTART_SECONDS)
+            return WRONG_USAGE
+    return 0
 
 
-def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> bool:
-    """Blocks, and then says whether it was Prefect's server that ended it."""
-    cron, leaving = arguments.cron or setup.settings.inbox.cron, threading.Event()
+def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> int | None:
+    """Blocks until Prefect's server or its runner ends. Returns the runner's exit status."""
+    cron = arguments.cron or setup.settings.inbox.cron
     terminal.note("Starting Prefect ...")
-
-    def check_schedule() -> None:
-        importlib.import_module("flows.deployments").schedule_of(cron)
-
-    with prefect_server.own_server(arguments.prefect_port, False, check_schedule) as server:
-        from flows.deployments import schedule_of, serve_deployments
-
-        def interrupt_if_prefect_dies() -> None:
-            server.wait()
-            if not leaving.is_set():
-                os.kill(os.getpid(), signal.SIGTERM)
-
-        threading.Thread(target=interrupt_if_prefect_dies, daemon=True).start()
-        try:
-            # Prefect puts the working folder first on a flow run's path, where a user's tasks.py would hide ours.
-            with prefect_server.announced(), TemporaryDirectory(prefix="crs-") as empty, chdir(empty):
-                terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")
-                terminal.say(f"Inbox       {inbox}, swept on '{cron}' (UTC)")
-                terminal.say("Press Ctrl-C to stop.")
-                serve_deployments(setup.store, inbox, schedule_of(cron), setup.config, arguments.jobs)
-        except (Exception, KeyboardInterrupt):
-            # With its server gone, the runner fails in many ways as it shuts down.
-            if server.returncode is None:
-                raise
-        finally:
-            leaving.set()
-            signal.signal(signal.SIGTERM, signal.default_int_handler)
-        return server.returncode is not None
+    with (
+        prefect_server.own_server(arguments.prefect_port, temporary=False) as server,
+        prefect_server.announced(),
+        runner(setup.store, inbox, cron, setup.config, arguments.jobs) as flows,
+    ):
+        terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")
+        terminal.say(f"Inbox       {inbox}, swept on '{cron}' (UTC)")
+        terminal.say("Press Ctrl-C to stop.")
+        while server.poll() is None and flows.poll() is None:
+            time.sleep(0.5)
+        return flows.returncode
 
 
 def _ready_inbox(url: str, setup: Setup) -> str:

@@ -22,5 +22,4 @@ def serve(arguments: Arguments) -> int:
     """Serve the dashboard and HAPI, a Prefect server with its UI, the inbox sweep and reruns, until interrupted."""
     from crs_app.serving import serve_until_stopped
 
-    serve_until_stopped(arguments)
-    return 0
+    return serve_until_stopped(arguments)

@@ -1,0 +1,35 @@
+"""python -m benchmarks [NAME ...] [--keep FOLDER]"""
+
+import argparse
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from benchmarks import dashboard
+from benchmarks.workbench import Workbench
+
+BENCHMARKS = {each.__name__: each for each in (dashboard.dashboard,)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(BENCHMARKS)}")
+    parser.add_argument("--keep", metavar="FOLDER", help="keep the simulated tapes and stores here, to use them again")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is named {unknown.pop()}")
+    with TemporaryDirectory(prefix="crs-bench-") as scratch:
+        # Nothing of the user's is touched, and nothing leaves this machine.
+        for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CRS_"))]:
+            del os.environ[name]
+        os.environ.update(PREFECT_HOME=f"{scratch}/prefect", AWS_EC2_METADATA_DISABLED="true")
+        (folder := Path(arguments.keep or scratch).absolute()).mkdir(exist_ok=True)
+        bench = Workbench(folder)
+        print("| Measure | Figure | Baseline | Its figure | Ratio | Target |\n|---|---|---|---|---|---|")
+        for name in arguments.names or BENCHMARKS:
+            for figure in BENCHMARKS[name](bench):
+                print(figure.row(), flush=True)
+
+
+if __name__ == "__main__":
+    main()

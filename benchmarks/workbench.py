@@ -1,0 +1,61 @@
+"""The simulated tapes and stores that the benchmarks share. Each is made when it is first needed."""
+
+from functools import cached_property
+from pathlib import Path
+
+from crs_core import intake, pipeline
+from crs_core.options import TapeOptions
+from crs_core.settings import Settings
+from crs_core.simulation.scenario import Scenario
+from crs_core.simulation.tapes import simulate
+from crs_core.times import MS_PER_DAY
+
+WEEK_MS = 7 * MS_PER_DAY
+SMALL_TAPES = 500
+_SMALL_MS = 8 * 3_600_000 + 224_000  # no whole number of volumes, so neighbours share one
+
+
+def before_merge(tape: Path, store: str) -> pipeline.Job:
+    job = pipeline.verify(intake.new_job(str(tape), store, Settings(), TapeOptions()))
+    for stage in pipeline.reduction_stages(job):
+        pipeline.run_stage(job, stage)
+    return job
+
+
+def ingest(tape: Path, store: str) -> None:
+    pipeline.update_catalog(pipeline.merge(before_merge(tape, store)))
+
+
+class Workbench:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def week(self, number: int = 0, spacecraft: str = "isee3", weeks: int = 1) -> Path:
+        """A week is 18,900 ISEE-3 blocks. Nine event slots in ten are full."""
+        start = Scenario.start + number * WEEK_MS + 320_000
+        scenario = Scenario(start, weeks * WEEK_MS, number + 1, event_fill=0.9)
+        return self._tape(f"{spacecraft}-{weeks}w-{number:02}.tap", spacecraft, scenario)
+
+    def small(self, number: int) -> Path:
+        return self._tape(
+            f"small-{number:03}.tap", "isee3", Scenario(Scenario.start + number * _SMALL_MS, _SMALL_MS, number + 1)
+        )
+
+    @cached_property
+    def many_tapes(self) -> str:
+        return self._store("many", [self.small(n) for n in range(SMALL_TAPES)])
+
+    @cached_property
+    def year(self) -> str:
+        return self._store("year", [self.week(n) for n in range(52)])
+
+    def _tape(self, name: str, spacecraft: str, scenario: Scenario) -> Path:
+        if not (path := self.folder / name).exists():
+            path.write_bytes(simulate(spacecraft, scenario))
+        return path
+
+    def _store(self, name: str, tapes: list[Path]) -> str:
+        if not (path := self.folder / name).exists():
+            for tape in tapes:
+                ingest(tape, str(path))
+        return str(path)
