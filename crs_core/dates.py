@@ -29,6 +29,11 @@ def from_day_of_year(year: Array, day: Array, ms: Array) -> Array:
     return time
 
 
+def from_day_number(day: Array, ms: Array, day_one: int) -> Array:
+    time: Array = day_one + (np.asarray(day, np.int64) - 1) * MS_PER_DAY + np.minimum(ms, MS_PER_DAY - 1)
+    return time
+
+
 def to_day_of_year(time: Array) -> tuple[Array, Array, Array]:
     years = np.asarray(time, np.int64).astype("M8[ms]").astype("M8[Y]")
     days, ms = np.divmod(time - years.astype("M8[ms]").astype(np.int64), MS_PER_DAY)

@@ -68,8 +68,8 @@ def as_text(column: pa.ChunkedArray, inert: bool = False) -> pa.ChunkedArray:
     if pa.types.is_timestamp(kind):
         plain = column.cast(pa.timestamp(kind.unit)).cast(pa.string())
         return pc.binary_join_element_wise(pc.replace_substring(plain, " ", "T"), "Z", "")
-    if pa.types.is_fixed_size_binary(kind) or pa.types.is_binary(kind):
-        return pa.chunked_array([[each and each.hex() for each in column.to_pylist()]], pa.string())
+    if pa.types.is_fixed_size_binary(kind) or pa.types.is_large_binary(kind):
+        return pa.chunked_array([[None if each is None else each.hex() for each in column.to_pylist()]], pa.string())
     if pa.types.is_list(kind):
         items = column.combine_chunks()
         words = items.values.cast(pa.string()).fill_null("null")

@@ -6,6 +6,8 @@ import pyarrow as pa
 
 from crs_core.classic import fth, reader
 from crs_core.errors import TapeError
+from crs_core.helios import SPACECRAFT as HELIOS
+from crs_core.helios import formats as helios
 from crs_core.isee3 import formats as isee3
 from crs_core.options import TapeOptions
 from crs_core.settings import Limits
@@ -14,15 +16,21 @@ from crs_core.tapes.containers import readings
 from crs_core.tapes.image import TapeImage
 from crs_core.voyager import formats as voyager
 from crs_core.voyager import sedr
+from crs_core.yohkoh import formats as yohkoh
+from crs_core.yohkoh.schema import TABLES as YOHKOH_TABLES
 
 # In the order in which they are tried. An SEDR begins with the same letters as a Voyager EDR.
-FORMATS = {each.name: each for each in (isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, fth.FTH, isee3.FRAMES)}
+_IN_ORDER = (yohkoh.YOHKOH, isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, *helios.FORMATS, fth.FTH, isee3.FRAMES)
+FORMATS = {each.name: each for each in _IN_ORDER}
 
 TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {
     "isee3": {**isee3.INSTRUMENT.tables, "flux_history": fth.FIELDS},
     **{name: {**voyager.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES} for name in voyager.SPACECRAFT},
+    **dict.fromkeys(HELIOS, helios.TABLES),
+    "yohkoh": YOHKOH_TABLES,
 }
 INSTRUMENTS = {"isee3": isee3.INSTRUMENT, **dict.fromkeys(voyager.SPACECRAFT, voyager.INSTRUMENT)}
+CURVES = {**dict.fromkeys(HELIOS, helios.CURVES), "yohkoh": yohkoh.CURVES}
 
 
 def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from crs_core import tables
 from crs_core.choices import check_choice
@@ -13,26 +14,47 @@ from crs_core.formats import TABLES
 from crs_core.isee3 import commands
 from crs_core.reduction.chapters import SUBJECT_BITS
 from crs_core.store.reader import Store
+from crs_core.yohkoh.layout import INSTRUMENT_OF_FILE, ROADMAPS
+from crs_core.yohkoh.reformatted import MODES
 
 Row = dict[str, Any]
 _VOLUME_COLUMNS = ["volume", "start", "chapters", "seconds", "frames", "dqsum"]
 _CHAPTER_COLUMNS = ["volume", "chapter", "start", "stop", "blocks", "blocks_left_out", "dqsum"]
+_LOG_COLUMNS = ["time", "instrument", "file_type", "mode", "telemetry_rate", "file", "data_set", "byteskip"]
 _HOUSEKEEPING = ["bit_rate", "het_temp_c", "vlet_temp_c", "spin_period_s", "data_mode"]
 
 
 def of_store(store: Store, spacecraft: str, view: str | None, start: int | None, stop: int | None) -> pa.Table:
+    if spacecraft == "yohkoh" and view is None:
+        return observing_log(store, start, stop)
     views = [*TABLES[spacecraft], *(["status"] if spacecraft in _STATUS else [])]
-    view = view or views[0]
+    view = view or next((name for name in views if name != "status" and store.files(spacecraft, name)), views[0])
     check_choice(f"view of {spacecraft}", view, views)
     if view == "status":
         return _status_changes(store.table(spacecraft, "chapters", start, stop), _STATUS[spacecraft])
     table = store.table(spacecraft, view, start, stop, _VOLUME_COLUMNS if view == "volumes" else None)
     if view != "chapters":
-        return table
+        return table.select([each.name for each in table.schema if not pa.types.is_large_binary(each.type)])
     codes = table["subject_code"].to_pylist()
     flags = [", ".join(name.replace("_", " ") for name, bit in SUBJECT_BITS.items() if code & bit) for code in codes]
     shown = [*_CHAPTER_COLUMNS, *(name for name in _HOUSEKEEPING if name in table.column_names), "tape"]
     return table.select(shown).append_column("flags", pa.array(flags, pa.string()))
+
+
+def observing_log(
+    store: Store, start: int | None, stop: int | None, instrument: str | None = None, mode: str | None = None
+) -> pa.Table:
+    """Yohkoh's road maps. `instrument` may be a file type too, such as SFR."""
+    log = store.table("yohkoh", "roadmap", start, stop, _LOG_COLUMNS)
+    if instrument:
+        check_choice(
+            "instrument or file type", instrument.upper(), list(dict.fromkeys([*ROADMAPS, *INSTRUMENT_OF_FILE]))
+        )
+        log = log.filter((pc.field("instrument") == instrument.upper()) | (pc.field("file_type") == instrument.upper()))
+    if mode:
+        check_choice("mode", mode.lower(), list(MODES.values()))
+        log = log.filter(pc.field("mode") == mode.lower())
+    return log
 
 
 def in_period(records: pa.Table, start: int | None, stop: int | None) -> pa.Table:

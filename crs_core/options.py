@@ -2,7 +2,7 @@
 
 import msgspec
 
-SPACECRAFT = ("isee3", "voyager1", "voyager2")
+SPACECRAFT = ("isee3", "voyager1", "voyager2", "helios1", "helios2", "yohkoh")
 
 
 class TapeOptions(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -187,7 +187,8 @@ def _reuse(job: Job, stage: StageRecord, recipe: Recipe) -> Manifest | None:
 
 
 def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
-    stage = FORMATS[job.tape.format or ""].stages[name]
+    tape_format = FORMATS[job.tape.format or ""]
+    stage = tape_format.stages[name]
     inputs = Inputs(
         name=job.tape.name,
         options=job.tape.options,
@@ -196,4 +197,4 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
     product = stage.run(inputs)
-    return work.in_parts(product, job.tape.format or "") if name == "work" else product
+    return work.in_parts(product, tape_format.collection or tape_format.name) if name == "work" else product

@@ -7,8 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from crs_core import tables
+from crs_core.arrays import Array, Columns
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
+from crs_core.reduction.timeline import origins
 from crs_core.stage import Facts, Product
 from crs_core.tapes.image import TapeImage
 from crs_core.times import iso
@@ -33,6 +35,10 @@ def plain_work(found: Mapping[str, pa.Table], findings: Findings, facts: Facts |
     start, stop = time_span(work)
     rows = {name: len(table) for name, table in work.items()}
     return Product(work, {"start": iso(start), "stop": iso(stop), "rows": rows} | (facts or {}), findings)
+
+
+def list_records(image: TapeImage, time: Array, more: Columns | None = None) -> pa.Table:
+    return pa.table(origins(image, np.arange(len(time))) | {"time": pa.array(time, tables.TIME)} | (more or {}))
 
 
 def time_span(work: Mapping[str, pa.Table]) -> tuple[int, int]:

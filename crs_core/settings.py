@@ -73,6 +73,16 @@ class Voyager(Section, frozen=True):
     status_mask: Annotated[tuple[StatusBits, ...], Meta(min_length=16, max_length=16)] = (0xFFF,) * 16
 
 
+class Helios(Section, frozen=True):
+    rate_code_bits: Literal[0, 10, 12] = 0
+    """0 if the tapes hold counts."""
+
+
+class Yohkoh(Section, frozen=True):
+    pfi_entry_types: tuple[int, int] = (0x3000, 0x3FFF)
+    """The least and the greatest entry type of an event log's SXT entries."""
+
+
 class Telescope(Section, frozen=True):
     """Corrections to a telescope's nominal values, by the name of a detector or an analyzer."""
 
@@ -107,6 +117,8 @@ class Settings(Section, frozen=True):
     volumes: Volumes = Volumes()
     isee3: Isee3 = Isee3()
     voyager: Voyager = Voyager()
+    helios: Helios = Helios()
+    yohkoh: Yohkoh = Yohkoh()
     response: dict[str, dict[str, Telescope]] = {}
     """By spacecraft and telescope."""
     retries: Retries = Retries()

@@ -61,3 +61,5 @@ class Format:
     """Those of extract, monitor, analyze and work that it needs, in that order."""
     records: Callable[[TapeImage, TapeOptions], tuple[pa.Table, Findings]]
     """One row for each record, and the damage between them. It lists even a tape that cannot be reduced."""
+    collection: str | None = None
+    """Shared by formats that fill the same table without volumes, so that their rows compete."""

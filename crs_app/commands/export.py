@@ -1,7 +1,7 @@
 """crs export and crs files"""
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store
+from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, time
 from crs_core.errors import UsageError
 from crs_core.text import counted
 
@@ -18,7 +18,10 @@ def register(commands: Commands) -> None:
         "--output",
         metavar="FILE",
         required=True,
-        help="a .csv or .parquet file; .tap for ency; .fth or .tap for flux_history",
+        help="a .csv or .parquet file; .tap for ency; .fth or .tap for flux_history; .fits for sxt_images",
+    )
+    exporter.add_argument(
+        "--at", metavar="T", type=time, help="only the rows of just this time, such as one Yohkoh data set"
     )
     exporter.add_argument(
         "--verses",
@@ -31,9 +34,14 @@ def export(arguments: Arguments) -> int:
     """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
     from crs_core.classic.export import FTH_SUFFIXES, export_ency, export_fth
     from crs_core.export import write_table
+    from crs_core.yohkoh import fits
 
     store, table = open_store(arguments), (arguments.spacecraft, arguments.table)
     period, output = (arguments.start, arguments.stop), arguments.output
+    if arguments.at is not None:
+        if period != (None, None):
+            raise UsageError("--at takes the place of --start and --stop")
+        period = arguments.at, arguments.at + 1
     if arguments.verses is not None and arguments.table != "ency":
         raise UsageError("--verses goes with the table ency")
     with terminal.progress(f"Exporting {arguments.table}"):
@@ -46,6 +54,8 @@ def export(arguments: Arguments) -> int:
             simulated = any("SIMULATED" in title for title in history["title"].unique().to_pylist())
             export_fth(history, arguments.spacecraft, output, simulated)
             amount = counted(len(history), "row")
+        elif table == ("yohkoh", "sxt_images") and output.lower().endswith(fits.SUFFIXES):
+            amount = counted(fits.export_fits(store, output, *period), "image")
         else:
             amount = counted(write_table(output, store.schema(*table), store.pieces(*table, *period)), "row")
     terminal.say(f"Wrote {amount} of snapshot {store.snapshot.number} to {arguments.output}")

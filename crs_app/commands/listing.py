@@ -26,6 +26,8 @@ def register(commands: Commands) -> None:
         help="for a spacecraft: volumes (the default), chapters, status, or a table",
     )
     parser.add_argument("--limit", metavar="N", type=whole_number(1), help="show the first N rows only")
+    parser.add_argument("--instrument", metavar="NAME", help="for yohkoh: SXT, HXT, BCS, WBS, ATT, CBA, or a file type")
+    parser.add_argument("--mode", metavar="NAME", help="for yohkoh: flare, quiet, night or bcs-out")
     add_period_options(parser)
     add_tape_options(parser)
 
@@ -38,7 +40,11 @@ def show_list(arguments: Arguments) -> int:
     from crs_core.tapes.source import read_source
 
     period = (arguments.start, arguments.stop)
-    if arguments.subject.lower() in TABLES:
+    if arguments.instrument or arguments.mode:
+        if arguments.subject.lower() != "yohkoh" or arguments.view not in (None, "roadmap"):
+            raise UsageError("--instrument and --mode go with `crs list yohkoh`")
+        table = listings.observing_log(open_store(arguments), *period, arguments.instrument, arguments.mode)
+    elif arguments.subject.lower() in TABLES:
         table = listings.of_store(open_store(arguments), arguments.subject.lower(), arguments.view, *period)
     elif arguments.view not in (None, "records"):
         raise UsageError(f"{arguments.subject!r} is no spacecraft; try {', '.join(TABLES)}")
@@ -55,4 +61,6 @@ def show_list(arguments: Arguments) -> int:
     )
     if len(shown) < len(table):
         terminal.note(f"{len(table) - len(shown):,} more rows are not shown")
+    if "data_set" in table.column_names and "file" in table.column_names and len(table):
+        terminal.note("For a data set: crs export yohkoh TABLE --at TIME -o FILE, as in sxt_images to a .fits file")
     return 0

@@ -10,7 +10,7 @@ from fastapi.responses import RedirectResponse
 
 from crs_app.web.site import CurrentSite
 from crs_app.web.views import INTERVALS, Kind, View, browsable
-from crs_core.analysis.matrix import Matrix
+from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.errors import UsageError
 from crs_core.times import iso

@@ -10,8 +10,8 @@ from starlette.datastructures import QueryParams
 from crs_core import analysis
 from crs_core.analysis import expressions
 from crs_core.analysis.fluxplot import parse_band
+from crs_core.analysis.histogram import CHANNELS
 from crs_core.analysis.housekeeping import housekeeping_units
-from crs_core.analysis.matrix import CHANNELS
 from crs_core.analysis.results import Result
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, UsageError

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from crs_core.analysis import archives, expressions, intensity
 from crs_core.analysis import dead_time as dead
-from crs_core.analysis import expressions, intensity
 from crs_core.analysis.intensity import Band
 from crs_core.analysis.results import INTENSITY_UNITS, RATE_UNITS, Series, TimeHistory, ratio
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.arrays import Array
 from crs_core.errors import UsageError
+from crs_core.formats import CURVES
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
@@ -47,6 +48,9 @@ def time_history(
     )
     if not rates and not intensities:
         raise UsageError("name at least one rate or intensity, as in --rate IAS or --intensity H:10-20")
+    if spacecraft in CURVES:
+        archives.refuse(spacecraft, intensity=intensities, dead_time_correction=dead_time)
+        return archives.archive_history(store, spacecraft, rates, every, start, stop, calibration)
     selection = Selection(store, spacecraft, start, stop, every, calibration)
     series = _rate_series(selection, rates, dead_time)
     series += _intensity_series(

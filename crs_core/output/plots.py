@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from crs_core.analysis.anisotropy import Anisotropy
-from crs_core.analysis.matrix import Matrix
+from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.response import Response
 from crs_core.analysis.results import INTENSITY_UNITS, Result, TimeHistory
 from crs_core.analysis.spectrum import Spectrum

@@ -12,7 +12,7 @@ AXIS_LABELS = {
     RATE_UNITS: "Rate (counts s$^{-1}$)",
     INTENSITY_UNITS: "Intensity (cm$^2$ s sr MeV/nucleon)$^{-1}$",
     "1": "Ratio",
-    "counts": "Counts",
+    "counts/readout": "Counts in a readout (accumulation time unknown)",
 }
 
 

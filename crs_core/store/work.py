@@ -24,8 +24,8 @@ ENCY = "ency"
 _COVERAGE = "coverage"
 
 
-def in_parts(work: Product, format_name: str) -> Product:
-    stored, layout = _volumes_in_parts(work) if "volumes" in work.tables else _rows_in_one_part(work, format_name)
+def in_parts(work: Product, collection: str) -> Product:
+    stored, layout = _volumes_in_parts(work) if "volumes" in work.tables else _rows_in_one_part(work, collection)
     return Product(stored, work.facts | {"layout": msgspec.to_builtins(layout)}, work.findings)
 
 

@@ -1,0 +1,141 @@
+"""Time histories and matrices from the Helios and Yohkoh tables, which have no volumes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from crs_core import tables
+from crs_core.analysis import expressions
+from crs_core.analysis.histogram import Histogram, Matrix
+from crs_core.analysis.results import Origin, Series, TimeHistory, ratio
+from crs_core.analysis.selection import Rate, interval_edges
+from crs_core.arrays import Array, Columns, take
+from crs_core.choices import check_choice
+from crs_core.curves import Curve
+from crs_core.errors import CrsError, UsageError
+from crs_core.formats import CURVES
+from crs_core.helios.experiment7 import AMPLITUDES, channel_of
+from crs_core.response.stack import Analyzer
+from crs_core.store.reader import Store, span_of
+from crs_core.times import When, duration_ms
+
+_HELIOS_MODES = ("HET", "HET0", "HET1", "HET2", "HET3", "LET", "LET0", "LET1")
+_USUAL_AXES = {"HET": ("CI+CII", "B"), "LET": ("E", "DI")}
+
+
+def archive_history(
+    store: Store,
+    spacecraft: str,
+    texts: Sequence[str],
+    every: str | int,
+    start: When | None,
+    stop: When | None,
+    calibration: bool,
+) -> TimeHistory:
+    """Each interval's mean. Only counts have errors."""
+    spelled = {name.upper(): name for name in CURVES[spacecraft]}
+    parsed = [expressions.parse(text, list(spelled), []) for text in texts]
+    curves = {rate: CURVES[spacecraft][spelled[rate.name]] for each in parsed for rate in expressions.rates_in(each)}
+    first, last = span_of(start, stop)
+    held = _held(store, spacecraft, {each.table for each in curves.values()}, first, last)
+    edges = interval_edges(first, last, held, duration_ms(every) if isinstance(every, str) else every, 1)
+    sums = {rate: _sums(store, spacecraft, rate.name, curve, edges, calibration) for rate, curve in curves.items()}
+    measured = {
+        rate: (ratio(total, rows), ratio(np.sqrt(total), rows) if curves[rate].readouts else np.full(len(rows), np.nan))
+        for rate, (total, rows) in sums.items()
+    }
+    series, notes = [], list(dict.fromkeys(each.note for each in curves.values() if each.note))
+    for text, expression in zip(texts, parsed, strict=True):
+        used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
+        alike, power = len({each.units for each in used}) == 1, expressions.power_of_rate(expression)
+        units = {0: "1", 1: used[0].units}.get(power, "mixed units") if alike else "mixed units"
+        if isinstance(expression, Rate):
+            total, rows = (np.where(sums[expression][1] > 0, each, np.nan) for each in sums[expression])
+            name, extras = spelled[expression.name], {"readouts": (rows, "1")}
+            extras |= {"counts": (total, "counts")} if used[0].readouts else {}
+        value, error = expressions.evaluate(expression, measured)
+        series.append(Series(name, units, value, error, extras, has_error=all(each.readouts for each in used)))
+        notes += [f"{name} has no data in this period"] * bool(np.isnan(value).all())
+    return TimeHistory(Origin(spacecraft, store.snapshot.number), notes, edges, series)
+
+
+def helios_matrix(
+    store: Store, spacecraft: str, mode: str, axes: tuple[str | None, str | None], period: tuple[When | None, When | None],
+    compression: int | None, log: bool, calibration: bool,
+) -> Matrix:  # fmt: skip
+    """The mode is a telescope, and perhaps an event type."""
+    check_choice("Helios mode", mode := mode.strip().upper(), _HELIOS_MODES)
+    telescope, event_type = mode[:3], mode[3:]
+    names = [(given or usual).upper() for given, usual in zip(axes, _USUAL_AXES[telescope], strict=True)]
+    for name in names:
+        check_choice(
+            f"amplitude of the {telescope}", name, [n for n, each in AMPLITUDES.items() if each[0] == telescope]
+        )
+    first, last = span_of(*period)
+    held, histogram = _held(store, spacecraft, {"events"}, first, last), Histogram()
+    for piece in store.pieces(spacecraft, "events", first, last):
+        shown = (tables.to_numpy(piece["telescope"]) == telescope) & (
+            calibration | ~tables.to_numpy(piece["calibration"])
+        )
+        shown &= tables.to_numpy(piece["event_type"]) == int(event_type) if event_type else True
+        for is_c3 in {AMPLITUDES[name][2] for name in names} - {None}:
+            shown &= tables.to_numpy(piece["pha1_is_c3"], False) == is_c3
+        across, up = (channel_of(tables.to_numpy(piece[AMPLITUDES[name][1]])[shown]) for name in names)
+        histogram.add(across, up)
+    x, y = (Analyzer(name, AMPLITUDES[name][1], np.nan, 0) for name in names)
+    notes = ["the Helios report gives no calibration, so the axes are channels and there are no tracks"]
+    origin, span = Origin(spacecraft, store.snapshot.number), (first or held[0], last or held[1])
+    compression, cells, counts = histogram.compressed(compression)
+    return Matrix(origin, notes, mode, *span, (x, y), compression, cells, counts, {}, log=log)
+
+
+def refuse(spacecraft: str, **asked: object) -> None:
+    if wanted := [name.replace("_", " ") for name, value in asked.items() if value]:
+        raise UsageError(f"no source gives {spacecraft}'s calibration, so there is no {wanted[0]} for it")
+
+
+def _held(store: Store, spacecraft: str, names: set[str], start: int | None, stop: int | None) -> tuple[int, int]:
+    members = [
+        each for each in store.snapshot.members(start, stop, spacecraft=spacecraft) if names & set(each.parts[0].tables)
+    ]
+    if not members:
+        period = " in that period" * (start is not None or stop is not None)
+        raise CrsError(f"snapshot {store.snapshot.number} has no {spacecraft} {' or '.join(sorted(names))}{period}")
+    return min(each.start for each in members), max(each.stop for each in members)
+
+
+def _sums(
+    store: Store, spacecraft: str, name: str, curve: Curve, edges: Array, calibration: bool
+) -> tuple[Array, Array]:
+    """The sum of the values in each interval, and their number."""
+    total, number = np.zeros((2, len(edges) - 1))
+    for rows in _rows(store, spacecraft, name, curve, (int(edges[0]), int(edges[-1])), calibration):
+        interval = np.searchsorted(edges, rows["time"], side="right") - 1
+        np.add.at(total, interval, rows[curve.column])
+        np.add.at(number, interval, 1)
+    return total, number
+
+
+def _rows(
+    store: Store, spacecraft: str, name: str, curve: Curve, period: tuple[int, int], calibration: bool
+) -> Iterator[Columns]:
+    def named(table: pa.Table) -> Array:
+        return tables.to_numpy(pc.equal(table["name"].cast(pa.string()), name))
+
+    columns = [
+        "time",
+        curve.column,
+        *(("name", "calibration", "power_on") if curve.readouts else ()),
+        *filter(None, [curve.present[0]]),
+    ]
+    for piece in store.pieces(spacecraft, curve.table, *period, columns, named if curve.readouts else None):
+        rows = tables.unpack(piece)
+        usable = ~np.isnan(rows[curve.column])
+        if curve.readouts:
+            # A zero from an instrument that is off is no measurement.
+            usable &= (calibration | ~rows["calibration"]) & (rows["power_on"] | (rows[curve.column] > 0))
+        if curve.present[0]:
+            usable &= rows[curve.present[0]] & curve.present[1] > 0
+        yield take(rows, usable)

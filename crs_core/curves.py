@@ -1,0 +1,16 @@
+"""What `fluxplot` can draw from a table that has no volumes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Curve:
+    table: str
+    column: str
+    units: str
+    note: str = ""
+    """What the user should know of these numbers."""
+    readouts: bool = False
+    """The table has a row for each readout of each rate, with its `name`, and the column holds counts."""
+    present: tuple[str, int] = ("", 0)
+    """A column, and its bits of which one is set where the value is real."""

@@ -1,0 +1,1 @@
+"""Yohkoh's reformatted files and logs, after its File Control Document."""
