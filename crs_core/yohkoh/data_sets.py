@@ -1,6 +1,8 @@
 """Find a reformatted file's data sets, by its road map and by stepping from one to the next."""
 
 import heapq
+import re
+import struct
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +13,7 @@ from crs_core.yohkoh.structure import moments
 
 PIXEL_TYPES = ("uint8", "int16", "int32", "float32")
 _RECORD_BYTES = 16
+_NOT_PADDING = re.compile(rb"[^\0]")
 _ONLY_DATA = {"CBA": "cba_data", "ATT": "attitude"}
 _DATA_BITS = {"HXT": {"hxt_pc": 7, "hxt_ph": 6}, "WBS": {"wbs_dhk": 0, "wbs_pc": 1, "wbs_ph": 2}}
 
@@ -25,6 +28,7 @@ class DataSet:
     end: int
     parts: list[tuple[str, int, int]] = field(default_factory=list)
     """The table, offset and size of each further index and each array."""
+    accounted_for: bool = True
 
 
 def index_table(instrument: str) -> str | None:
@@ -34,19 +38,25 @@ def index_table(instrument: str) -> str | None:
 def find_data_sets(file: YohkohFile, instrument: str, listed: set[int]) -> list[DataSet]:
     """Either way alone finds them all, so neither a lost road map nor one bad index loses the rest."""
     section, found, reached = file.section("data_section"), list[DataSet](), 0
-    pending = sorted(listed | set(section[:1]))
+    pending, guess = sorted(listed | set(section[:1])), -1
+    mark = struct.pack(f"{file.encoding.byte_order}H", GENERAL_INDEX.version)
     while pending:
-        offset = heapq.heappop(pending)
+        offset, in_step = heapq.heappop(pending), False
         try:
             if offset < reached:
                 raise _Unreadable("lies inside what comes before it")
             found.append(_data_set_at(file, instrument, offset))
+            reached, in_step = found[-1].end, found[-1].accounted_for
         except _Unreadable as cause:
-            if offset in listed or any(file.data[offset : min(offset + GENERAL_INDEX.size, section.stop)]):
+            if offset in listed or (offset != guess and any(file.data[offset : offset + GENERAL_INDEX.size])):
                 file.findings.warn(f"the data set at byte {offset:,} {cause}; skipped")
-            continue
-        reached = found[-1].end
-        following = reached if file.version_at(reached) == GENERAL_INDEX.version else reached + -reached % _RECORD_BYTES
+        if not in_step:
+            following = guess = file.data.find(mark, max(offset + 1, reached, section.start))
+        elif file.data.startswith(mark, reached):
+            following = reached
+        else:
+            filled = _NOT_PADDING.search(file.data, reached + -reached % _RECORD_BYTES)
+            following = filled.start() if filled else -1
         if following in section and (not pending or following < pending[0]):
             heapq.heappush(pending, following)
     if len(found) < (promised := int(file.header["ndatasets"][0])):
@@ -69,7 +79,7 @@ def _data_set_at(file: YohkohFile, instrument: str, offset: int) -> DataSet:
         raise _Unreadable("has an impossible time")
     data_start, data_bytes = max(offset + int(general["nindexbyte"][0]), position), int(general["ndatabyte"][0])
     data_set = DataSet(offset, data_start + data_bytes)
-    if data_bytes < 0 or data_set.end > size:
+    if data_bytes < 0 or data_start > size:
         raise _Unreadable("is cut short")
     further = {each.version: (name, each.size) for name, each in FURTHER_INDEXES.items()}
     while (known := further.get(file.version_at(position))) and position + known[1] <= data_start:
@@ -84,8 +94,18 @@ def _data_set_at(file: YohkohFile, instrument: str, offset: int) -> DataSet:
     for name, length in _arrays(instrument, general[0], own, data_bytes) if data_bytes else ():
         if not 0 < length <= data_set.end - position:
             raise _Unreadable(f"has {data_bytes:,} bytes of data, which its index does not account for")
+        if position + length > size:
+            raise _Unreadable("is cut short")
         data_set.parts.append((name, position, length))
         position += length
+    if _NOT_PADDING.search(file.data, position, data_set.end):
+        data_set.accounted_for = False
+        file.findings.warn(
+            f"the data set at byte {offset:,} claims {data_bytes:,} bytes of data; "
+            f"only the {position - data_start:,} that its index accounts for are read"
+        )
+    # A wrong byte count must not swallow the data sets that follow.
+    data_set.end = position
     return data_set
 
 

@@ -75,6 +75,9 @@ def _read_quasi_static(file: YohkohFile, time: int) -> None:
     section, found = file.section("qs_section"), defaultdict(list)
     known = {each.version: (name, each.size) for name, each in layout.QUASI_STATIC.items()}
     offset, end = section.start, min(section.stop, len(file.data))
+    # A data set begins with the same version as a general entry, so a bad pointer must not let the two mix.
+    if (roadmap := file.tables.get("roadmap")) is not None:
+        end = min([end, *(each for each in tables.to_numpy(roadmap["byteskip"]).tolist() if each >= offset)])
     while any(file.data[offset:end]):
         table, size = known.get(version := file.version_at(offset), ("", 0))
         if not table or offset + size > end:
