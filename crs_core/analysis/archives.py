@@ -73,6 +73,8 @@ def helios_matrix(
         check_choice(
             f"amplitude of the {telescope}", name, [n for n, each in AMPLITUDES.items() if each[0] == telescope]
         )
+    if set(names) == {"A", "CIII"}:
+        raise UsageError("an event holds A or CIII, never both; put B or CI+CII on one axis")
     first, last = span_of(*period)
     held, histogram = _held(store, spacecraft, {"events"}, first, last), Histogram()
     for piece in store.pieces(spacecraft, "events", first, last):

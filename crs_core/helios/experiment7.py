@@ -100,7 +100,7 @@ def albums_of(rows: Array, findings: Findings) -> Albums:
 
 def rates(albums: Albums, code_bits: int, findings: Findings) -> pa.Table:
     pages = albums.records["pages"]
-    counts = _counts(pages["rates"], code_bits)
+    counts = _counts(pages["rates"], code_bits, findings)
     sequence_id = pages["sequence_ids"][..., (np.arange(52) < layout.SECTORED_WORDS).astype(int)]
     commutated = (layout.NAME_OF_WORD[0] != layout.NAME_OF_WORD).any(axis=0)
     named = (sequence_id >= 0) & (sequence_id < 8) | ~commutated
@@ -118,7 +118,7 @@ def rates(albums: Albums, code_bits: int, findings: Findings) -> pa.Table:
     return tables.build(TABLES["rates"], columns)
 
 
-def pha_tables(albums: Albums, code_bits: int) -> dict[str, pa.Table]:
+def pha_tables(albums: Albums, code_bits: int, findings: Findings) -> dict[str, pa.Table]:
     pages = albums.records["pages"]
     octets, first_bits = pages["events"].reshape(-1, 6), np.cumsum([0, *(width for _, width in layout.EVENT_BITS)])
     bits = {
@@ -135,7 +135,7 @@ def pha_tables(albums: Albums, code_bits: int) -> dict[str, pa.Table]:
         "calibration": albums.flag("calibrator_a", "calibrator_b")[record, slot // in_page],
     }
     columns |= {name: tables.nullable(events[name] == 1, events["het"] == 1) for name in ("pha1_is_c3", "c2_fired")}
-    counts = _counts(pages["rates"], code_bits)
+    counts = _counts(pages["rates"], code_bits, findings)
     in_record, page, word = where = np.nonzero(counts >= 0)
     counted = {"time": albums.times(PAGES)[in_record, page], "word": 8 * page + word + 1, "counts": counts[where]}
     return {
@@ -165,11 +165,13 @@ def housekeeping(albums: Albums) -> pa.Table:
     )
 
 
-def _counts(words: Array, code_bits: int) -> Array:
+def _counts(words: Array, code_bits: int, findings: Findings) -> Array:
     """Negative for no data."""
     if not code_bits:
         return words.astype(np.int64)
     is_code = (words >= 0) & (words < 1 << code_bits)
+    if too_large := np.count_nonzero(words >= 1 << code_bits):
+        findings.warn(f"{too_large:,} rate words are no {code_bits}-bit code; left out. Check helios.rate_code_bits")
     return np.where(is_code, counts_of_code(code_bits)[words * is_code].astype(np.int64), -1)
 
 

@@ -44,7 +44,7 @@ def _write_work(kind: Kind, inputs: Inputs) -> Product:
             image.rows(dtype.itemsize, (modes == mode).all(axis=1)).view(dtype)[:, 0], image.findings
         )
         own = (
-            experiment7.pha_tables(albums, code_bits)
+            experiment7.pha_tables(albums, code_bits, image.findings)
             if kind == "PHA"
             else {"rates": experiment7.rates(albums, code_bits, image.findings)}
         )

@@ -93,6 +93,10 @@ _FRAMING = Framing(_length_at, _candidates, (RECORD_BYTES,))
 
 def _open(image: TapeImage) -> tuple[TapeImage, Array, str | None]:
     """The sound records of the spacecraft that most of them name, their times, and that spacecraft."""
+    records = image.records.copy()
+    # A block of the wrong length still holds whole records.
+    records["unframed"] |= (records["length"] % RECORD_BYTES > 0) & (records["length"] > 2 * RECORD_BYTES)
+    image = image.with_records(records, Findings())
     image, findings = fixed_records(cut_unframed(image, _FRAMING), RECORD_BYTES), Findings()
     starts = image.rows(16)
     time, sound = _times(starts.view(">i2"))

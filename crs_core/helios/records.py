@@ -60,14 +60,16 @@ def sound_records(image: TapeImage, kind: Kind) -> TapeImage:
     records, findings = image.records.copy(), Findings()
     kept = np.ones(len(records), bool)
     for index, (offset, length, unframed) in enumerate(records[["offset", "length", "unframed"]].tolist()):
-        end = offset
-        while not unframed and end < offset + length and (size := length_at(image.data, end)):
-            end += size
-        if not unframed and end != offset + length:
+        size = length_at(image.data, offset)
+        # A lone record that gained bytes has a sound header, but its data may have shifted.
+        if not unframed and size < length < 2 * size and not length_at(image.data, offset + size):
             kept[index] = False
-            findings.lose(f"{image.place(index)} is no whole number of {kind} records with sound headers", length)
-        records["unframed"][index] = unframed or length > length_at(image.data, offset)
-    return cut_unframed(image.with_records(records[kept], findings), Framing(length_at, _candidates))
+            findings.lose(f"{image.place(index)} is {length:,} bytes, not {size:,}", length)
+        records["unframed"][index] = unframed or length != size
+    sizes = {record_layout(kind, form, ratio).itemsize for form in FORMATS for ratio in RATIOS}
+    # Given lengths, `cut_unframed` would leave a length-prefixed file's blocks whole.
+    framing = Framing(length_at, _candidates, () if image.container == "length-prefixed" else tuple(sizes))
+    return cut_unframed(image.with_records(records[kept], findings), framing)
 
 
 def headers(image: TapeImage) -> Array:
