@@ -22,12 +22,13 @@ def provenance(arguments: Arguments) -> int:
     if arguments.json:
         terminal.show_json(found)
         return 0
-    terminal.say("{spacecraft} volume {volume}, {start} to {stop}, in snapshot {snapshot}".format(**found))
+    subject = "at {start}" if found["volume"] is None else "volume {volume}, {start} to {stop}"
+    terminal.say(f"{{spacecraft}} {subject}, in snapshot {{snapshot}}".format(**found))
     for tape in found["tapes"]:
         spans = ("file {file}, records {first} to {last} (from byte {byte:,})".format(**s) for s in tape["records"])
         rows = [
             ("SHA-256", tape["sha256"]),
-            ("quality sum", f"{tape['dqsum']:,}"),
+            ("quality sum", None if tape["dqsum"] is None else f"{tape['dqsum']:,}"),
             ("covers", "; ".join(tape["covers"])),
             ("read from", "; ".join(spans) or None),
             ("merged in", f"snapshot {tape['merged_in_snapshot']}"),

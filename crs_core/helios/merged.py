@@ -1,6 +1,7 @@
 """The hourly merged plasma and magnetic field tape."""
 
 import re
+import struct
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,7 @@ from crs_core.plain_work import list_records, plain_work, trusted
 from crs_core.stage import Format, Inputs, Product, Stage
 from crs_core.tables import TIME, field, key
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import Framing, cut_unframed, fixed_records
+from crs_core.tapes.records import Framing, cut_blocks
 
 RECORD_BYTES = 292
 _NO_DATA = -1
@@ -56,6 +57,7 @@ _SPACECRAFT_OF_ID = {
     for name, letter, number in zip(SPACECRAFT, "AB", (1, 2), strict=True)
     for spelling in (letter.encode(ibm.EBCDIC), letter.encode(), bytes([number]))
 }
+_HEAD = struct.Struct(">8x4H")  # year, day, hour and minute
 _START = re.compile(rb"(?=\x00\x01..(?:\xff\xff|\x00[\x00\x01]))", re.DOTALL)
 
 
@@ -70,18 +72,12 @@ FIELDS = [
 ]
 
 
-def _times(halfwords: Array) -> tuple[Array, Array]:
-    year, day, hour, minute = halfwords[:, 4:8].astype(np.int64).T
-    year, ms = dates.full_year(year), (hour * 60 + minute) * 60_000
-    sound = (halfwords[:, 0] == 1) & (np.abs(halfwords[:, 2].astype(np.int64)) <= 1) & (year >= 1974) & (year <= 1986)
-    sound &= dates.is_valid(year, day, ms) & (hour >= 0) & (hour < 24) & (minute >= 0) & (minute < 60)
-    return dates.from_day_of_year(year, day, ms), sound
-
-
 def _length_at(data: bytes, offset: int) -> int:
-    start = data[offset : offset + 16]
-    is_record = len(start) == 16 and _START.match(start) and _times(np.frombuffer(start, ">i2")[None])[1][0]
-    return RECORD_BYTES if is_record else 0
+    if len(data) - offset < _HEAD.size or not _START.match(data, offset):
+        return 0
+    year, day, hour, minute = _HEAD.unpack_from(data, offset)
+    dated = year % 1900 in range(74, 87) and 1 <= day <= 365 + (year % 4 == 0) and hour < 24 and minute < 60
+    return RECORD_BYTES * dated
 
 
 def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
@@ -93,23 +89,19 @@ _FRAMING = Framing(_length_at, _candidates, (RECORD_BYTES,))
 
 def _open(image: TapeImage) -> tuple[TapeImage, Array, str | None]:
     """The sound records of the spacecraft that most of them name, their times, and that spacecraft."""
-    records = image.records.copy()
-    # A block of the wrong length still holds whole records.
-    records["unframed"] |= (records["length"] % RECORD_BYTES > 0) & (records["length"] > 2 * RECORD_BYTES)
-    image = image.with_records(records, Findings())
-    image, findings = fixed_records(cut_unframed(image, _FRAMING), RECORD_BYTES), Findings()
-    starts = image.rows(16)
-    time, sound = _times(starts.view(">i2"))
+    image, findings = cut_blocks(image, _FRAMING), Findings()
+    starts = image.rows(_HEAD.size)
     codes, which = np.unique(starts.view(">u2")[:, 3], return_inverse=True)
-    named = np.array([_SPACECRAFT_OF_ID.get(int(code).to_bytes(2).strip(b"\0 \x40"), "") for code in codes], str)[which]
-    votes = {name: np.count_nonzero(sound & (named == name)) for name in ("", *SPACECRAFT)}
+    spellings = (int(code).to_bytes(2).strip(b"\0 \x40") for code in codes)
+    named = np.array([_SPACECRAFT_OF_ID.get(each, "") for each in spellings], str)[which]
+    votes = {name: np.count_nonzero(named == name) for name in SPACECRAFT}
     spacecraft = max(SPACECRAFT, key=votes.__getitem__)
-    foreign = sound & (named != spacecraft) & (named != "")
-    for index in np.flatnonzero(~sound | foreign).tolist():
-        cause = f"is {named[index]}'s" if foreign[index] else "has an impossible time or header"
-        findings.lose(f"{image.place(index)} {cause}", RECORD_BYTES)
-    kept = sound & ~foreign
-    return image.with_records(image.records[kept], findings), time[kept], spacecraft if votes[spacecraft] else None
+    kept = (named == spacecraft) | (named == "")
+    for index in np.flatnonzero(~kept).tolist():
+        findings.lose(f"{image.place(index)} is {named[index]}'s", RECORD_BYTES)
+    year, day, hour, minute = starts[kept].view(">u2")[:, 4:].astype(np.int64).T
+    time = dates.from_day_of_year(year % 1900 + 1900, day, (hour * 60 + minute) * 60_000)
+    return image.with_records(image.records[kept], findings), time, spacecraft if votes[spacecraft] else None
 
 
 def _verify(image: TapeImage, options: TapeOptions) -> Product:

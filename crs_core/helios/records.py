@@ -5,15 +5,12 @@ import struct
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
-
 from crs_core import dates
 from crs_core.arrays import Array
-from crs_core.findings import Findings
 from crs_core.helios.layout import BIT_RATES, DAY_ONE, FORMATS, HEADER, RATIOS, Kind, record_layout
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed
+from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_blocks
 from crs_core.times import MS_PER_DAY, to_ms
 
 KINDS: tuple[Kind, ...] = ("RATES", "PHA")
@@ -56,20 +53,8 @@ def kind_of(image: TapeImage) -> Kind | None:
 
 def sound_records(image: TapeImage, kind: Kind) -> TapeImage:
     """Alone, blocked, or variable-blocked."""
-    image, length_at = logical_records(image), partial(_length_at, kind)
-    records, findings = image.records.copy(), Findings()
-    kept = np.ones(len(records), bool)
-    for index, (offset, length, unframed) in enumerate(records[["offset", "length", "unframed"]].tolist()):
-        size = length_at(image.data, offset)
-        # A lone record that gained bytes has a sound header, but its data may have shifted.
-        if not unframed and size < length < 2 * size and not length_at(image.data, offset + size):
-            kept[index] = False
-            findings.lose(f"{image.place(index)} is {length:,} bytes, not {size:,}", length)
-        records["unframed"][index] = unframed or length != size
     sizes = {record_layout(kind, form, ratio).itemsize for form in FORMATS for ratio in RATIOS}
-    # Given lengths, `cut_unframed` would leave a length-prefixed file's blocks whole.
-    framing = Framing(length_at, _candidates, () if image.container == "length-prefixed" else tuple(sizes))
-    return cut_unframed(image.with_records(records[kept], findings), framing)
+    return cut_blocks(logical_records(image), Framing(partial(_length_at, kind), _candidates, tuple(sizes)))
 
 
 def headers(image: TapeImage) -> Array:

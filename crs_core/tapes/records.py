@@ -57,6 +57,20 @@ def cut_unframed(image: TapeImage, framing: Framing) -> TapeImage:
     return replace(image.with_records(records, findings), blocks=blocks)
 
 
+def cut_blocks(image: TapeImage, framing: Framing) -> TapeImage:
+    """Like `cut_unframed`, for blocks too: one that is damaged may still hold whole records."""
+    findings = Findings()
+    whole = [
+        length == framing.length_at(image.data, offset)
+        for offset, length in image.records[["offset", "length"]].tolist()
+    ]
+    parts = [
+        record.reshape(1) if is_whole and not record["unframed"] else _cut(image.data, record, framing, findings)
+        for record, is_whole in zip(image.records, whole, strict=True)
+    ]
+    return image.with_records(np.concatenate([image.records[:0], *parts]), findings)
+
+
 def fixed_records(image: TapeImage, size: int) -> TapeImage:
     """Split blocks that hold several records, and skip those of any other length."""
     findings = Findings()
@@ -87,14 +101,14 @@ def _cut(data: bytes, run: np.void, framing: Framing, findings: Findings) -> np.
     first, file = int(run["offset"]), int(run["file"])
     shift, stop = int(run["position"]) - first, first + int(run["length"])
     rows = []
-    offset, number = first, 0
+    is_block, offset, number = not run["unframed"], first, 0
     length = framing.length_at(data, offset)
     while offset < stop:
         end = offset + length
         next_length = framing.length_at(data, end) if length and end < stop else 0
-        number += 1
-        if length and (end == stop or next_length or _is_whole(data, offset, end, stop, framing)):
-            rows.append((offset, length, file, number, offset + shift, False, False))
+        number = int(run["number"]) if is_block else number + 1
+        if length and (end == stop or next_length or _is_whole(data, offset, end, stop, framing, is_block)):
+            rows.append((offset, length, file, number, offset + shift, run["flagged"], False))
         else:
             if is_label(data, offset):
                 end = offset + LABEL_BYTES
@@ -107,13 +121,16 @@ def _cut(data: bytes, run: np.void, framing: Framing, findings: Findings) -> np.
     return np.array(rows, RECORD)
 
 
-def _is_whole(data: bytes, offset: int, end: int, stop: int, framing: Framing) -> bool:
+def _is_whole(data: bytes, offset: int, end: int, stop: int, framing: Framing, is_block: bool) -> bool:
     """Judge a record that no record follows. Bytes added or dropped inside it would shift its data."""
     if end > stop:
         return False
     resume = framing.next_start(data, offset + 1, stop)
-    if resume is None or is_label(data, end):
+    if is_label(data, end):
         return True
+    if resume is None:
+        # A file may have anything after its last record, but a block only another record.
+        return not is_block or stop - end in framing.lengths
     if resume < end:
         # The last record's own blocks can pass for the start of a record that is cut short.
         return resume + framing.length_at(data, resume) > stop
@@ -123,4 +140,4 @@ def _is_whole(data: bytes, offset: int, end: int, stop: int, framing: Framing) -
 def _cause(length: int, found: int, at_end: bool) -> str:
     if not length:
         return "is no record"
-    return "is cut short" if at_end else f"is {found:,} bytes, not {length:,}"
+    return "is cut short" if at_end and found < length else f"is {found:,} bytes, not {length:,}"

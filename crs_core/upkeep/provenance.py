@@ -1,53 +1,75 @@
 """From a volume back to the tapes, the records, the settings and the code that made it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from crs_core import dates, tables
+from crs_core.choices import check_choice
 from crs_core.errors import CrsError
+from crs_core.formats import INSTRUMENTS, TABLES
 from crs_core.stage import Facts
 from crs_core.store import outputs, work
-from crs_core.store.contest import Claim
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
+from crs_core.store.row_rule import RowRule
+from crs_core.store.snapshots import Member
 from crs_core.store.volume_rule import VolumeRule
 from crs_core.times import iso
 
 
 def provenance(store: Store, spacecraft: str, time: int) -> Facts:
-    store.schema(spacecraft, "volumes")
-    seconds, snapshot = store.volume_seconds(spacecraft) or 900, store.snapshot
+    """Of the volume at this time; or, for a spacecraft without volumes, of the files whose span holds it."""
+    check_choice("spacecraft", spacecraft, list(TABLES))
+    found = (_of_volume if spacecraft in INSTRUMENTS else _of_moment)(store, spacecraft, time)
+    if not found["tapes"]:
+        what = "volume" if spacecraft in INSTRUMENTS else "data"
+        raise CrsError(f"snapshot {store.snapshot.number} has no {spacecraft} {what} at {iso(time)}")
+    return {"spacecraft": spacecraft, "snapshot": store.snapshot.number} | found
+
+
+def _of_volume(store: Store, spacecraft: str, time: int) -> Facts:
+    seconds = store.volume_seconds(spacecraft) or 900
     volume = dates.volume_of(np.array([time]), seconds)
     start = int(dates.volume_start(volume, seconds)[0])
     stop = start + seconds * 1000
-    members = snapshot.members(start, stop, spacecraft=spacecraft, collection=work.ENCY)
-    claims = VolumeRule(store.storage).claims(members, volume).get(int(volume[0]))
-    if not claims:
-        raise CrsError(f"snapshot {snapshot.number} has no {spacecraft} volume at {iso(time)}")
+    members = store.snapshot.members(start, stop, spacecraft=spacecraft, collection=work.ENCY)
+    claims = VolumeRule(store.storage).claims(members, volume).get(int(volume[0]), [])
     parts = [part for member in members for part in member.parts if part.start <= start < part.stop]
     return {
-        "spacecraft": spacecraft,
         "volume": int(volume[0]),
         "start": iso(start),
         "stop": iso(stop),
-        "snapshot": snapshot.number,
         "files": [store.storage.url_of(path) for part in parts for path in part.files],
-        "tapes": [_tape(store.storage, claim, claims, int(volume[0]), start) for claim in claims],
+        "tapes": [
+            _origin(store.storage, claim.member, start, claim.spans, int(volume[0]))
+            | {"kept": claim.beaten_by is None, "reason": claim.reason(claims), "dqsum": claim.dqsum}
+            for claim in claims
+        ],
     }
 
 
-def _tape(files: Files, claim: Claim, claims: list[Claim], volume: int, start: int) -> Facts:
-    member = claim.member
-    index = next(n for n, part in enumerate(member.parts) if part.start <= start < part.stop)
+def _of_moment(store: Store, spacecraft: str, time: int) -> Facts:
+    members, tapes = store.snapshot.members(time, time + 1, spacecraft=spacecraft), []
+    for member in members:
+        rivals = store.snapshot.members(member.start, member.stop, spacecraft=spacecraft, collection=member.collection)
+        better = ", ".join(each.name for each in RowRule(store.storage).plan(member, 0, rivals))
+        reason = f"rows that it shares come from {better}" if better else "no tape of a later name has any of its rows"
+        origin = _origin(store.storage, member, time, [(member.start, member.stop - 1)], 0)
+        tapes.append(origin | {"kept": bool(member.parts[0].files), "reason": reason, "dqsum": None})
+    files = [store.storage.url_of(path) for member in members for path in member.parts[0].files]
+    return {"volume": None, "start": iso(time), "stop": iso(time + 1), "files": files, "tapes": tapes}
+
+
+def _origin(files: Files, member: Member, time: int, spans: Iterable[tuple[int, int]], volume: int) -> Facts:
+    index = next(n for n, part in enumerate(member.parts) if part.start <= time < part.stop)
     paths = dict(zip(member.parts[index].tables, work.own_files(member, index), strict=True))
     made = outputs.read_manifest(files, member.work)
     manifests = [*(outputs.read_manifest(files, folder) for folder in made.recipe.inputs), made]
     return {
         "name": member.name,
         "sha256": member.sha256,
-        "kept": claim.beaten_by is None,
-        "reason": claim.reason(claims),
-        "dqsum": claim.dqsum,
-        "covers": [f"{iso(begin)} to {iso(end)}" for begin, end in claim.spans],
+        "covers": [f"{iso(begin)} to {iso(end)}" for begin, end in spans],
         "records": _records(files, paths["blocks"], volume) if "blocks" in paths else [],
         "merged_in_snapshot": member.merged_in,
         "work_files": [files.url_of(path) for path in paths.values()],

@@ -86,6 +86,8 @@ def _data_set_at(file: YohkohFile, instrument: str, offset: int) -> DataSet:
         data_set.parts.append((known[0], position, known[1]))
         position += known[1]
     if any(file.data[position:data_start]):
+        if general["nindexstruct"][0] < len(indexes) + len(data_set.parts):
+            raise _Unreadable("claims more index bytes than its indexes have")
         file.findings.lose(
             f"byte {position:,}: an index has the unknown version {file.version_at(position):04X}",
             data_start - position,

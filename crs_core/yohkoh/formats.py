@@ -29,11 +29,11 @@ CURVES = {
     **{f"HXT_{band}": Curve("hxt_index", f"sum_{band.lower()}", "1/s", _HXT_DELAY) for band in _HXT},
     **{f"WBS_{name}": Curve("wbs_index", name.lower(), "1/s") for name in _WBS},
     **{
-        f"OBS_HXT_{band}": Curve("obs_wbs_hxt", f"hxt_sum_{band.lower()}", *_ROOTED, present=("whichinstru", 0x0F))
+        f"SQRT_HXT_{band}": Curve("obs_wbs_hxt", f"hxt_sum_{band.lower()}", *_ROOTED, present=("whichinstru", 0x0F))
         for band in _HXT
     },
     **{
-        f"OBS_WBS_{name}": Curve("obs_wbs_hxt", f"wbs_{name.lower()}", *_ROOTED, present=("whichinstru", 0xF0))
+        f"SQRT_WBS_{name}": Curve("obs_wbs_hxt", f"wbs_{name.lower()}", *_ROOTED, present=("whichinstru", 0xF0))
         for name in _WBS
     },
 }

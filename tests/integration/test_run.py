@@ -5,8 +5,10 @@ import json
 import pytest
 
 from crs_core import open_store
+from tests.support import helios_bytes
 from tests.support.data import NEW_YEAR, ROUGH, assert_answers, public
 from tests.support.stores import assert_same, contents, ingest, save
+from tests.support.yohkoh_bytes import Writer
 
 STAGES = ["verify header", "extract frames", "monitor", "analyze", "write WORK", "merge ENCY", "update catalog"]
 
@@ -79,3 +81,14 @@ def test_the_demo_keeps_out_of_a_real_store_and_calls_its_data_simulated(crs, pr
     figures = {path.stem.removeprefix("simulated-") for path in (tmp_path / "crs-demo").glob("*.png")}
     assert figures == {"time-history", "matrix", "spectrum", "anisotropy"}
     assert not (tmp_path / "real").exists()
+
+
+def test_helios_and_yohkoh_take_only_the_stages_that_they_need(crs, prefect):
+    crs("run", save("RATES", helios_bytes.rates(0)), save("HDA", Writer().samples()["HDA"]), expect=1)
+    assert "--spacecraft helios1 or helios2" in tapes(crs)["RATES"]["error"]
+    crs("run", "RATES", "--spacecraft", "helios2")
+    crs("rerun", "RATES", "HDA", "--force")
+    assert open_store("crs-store").spacecraft() == ["helios2", "yohkoh"]
+    for record in tapes(crs).values():
+        assert [task["name"] for task in prefect.finished_tasks(record["flow_run_id"], 4)] == [STAGES[0], *STAGES[4:]]
+    assert "HDA: kept" in crs("provenance", "yohkoh", "1991-11-05T11:10:24.018").out

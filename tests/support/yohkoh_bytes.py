@@ -60,7 +60,7 @@ class Writer:
     def _set(self, at, mode, index, data, entry, word_type=0, entry_size=32):
         general = self.record(
             80, (0, "Hih", 0x1011, MS + at, DAY), (12, "BB", mode, 0x80), (22, "3i", 7, -8, 9),
-            (51, "Bhhi", word_type, 2, 80 + len(index), len(data)), (60, "B", 0xC3),
+            (51, "Bhhi", word_type, bool(index), 80 + len(index), len(data)), (60, "B", 0xC3),
         )  # fmt: skip
         return general + index + data, self.record(entry_size, (4, "ih", MS + at, DAY), *entry)
 

@@ -9,6 +9,7 @@ import pytest
 
 from crs_core import open_store
 from crs_core.errors import TapeError
+from crs_core.reduce import reduce_tape
 from crs_core.settings import Settings
 from crs_core.tapes.image import flat_image
 from crs_core.yohkoh import formats, layout, log_layout
@@ -214,7 +215,7 @@ def test_an_image_exports_as_fits(crs, store, second, pixels):
         assert image.header["COMPRESS"] == (second == 24)
 
 
-@pytest.mark.parametrize(("rate", "mean"), [("HXT_L", 200), ("WBS_HXS", 30_000), ("OBS_HXT_L", 12)])
+@pytest.mark.parametrize(("rate", "mean"), [("HXT_L", 200), ("WBS_HXS", 30_000), ("SQRT_HXT_L", 12)])
 def test_light_curves(crs, store, rate, mean):
     result = crs(
         "fluxplot", "yohkoh", "--store", store, "--rate", rate, "--every", "1min", "-o", "x.csv", "-o", "x.png"
@@ -222,7 +223,7 @@ def test_light_curves(crs, store, rate, mean):
     (row,) = csv_rows("x.csv")
     assert float(next(value for name, value in row.items() if name.startswith(rate))) == mean
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
-    assert ("compressed" in result.out + result.err) == rate.startswith("OBS")
+    assert ("compressed" in result.out + result.err) == rate.startswith("SQRT")
 
 
 HDA = SAMPLES["HDA"]
@@ -307,3 +308,13 @@ def test_a_mutated_file_gives_tables_or_a_tape_error(kind):
 
 def test_a_bad_data_pointer_does_not_turn_indexes_into_quasi_static_entries():
     assert len(read(patched(SAMPLES["CBA"], 17, "i", 10**6))[0]["general_qs"]) == 1
+
+
+def test_a_wrong_index_length_never_shifts_an_array():
+    sets = [W.hxt(at) for at in (0, 2000, 4000)]
+    data = bytearray(sets[1][0])
+    data[54:56] = (80 + 192 + 16).to_bytes(2, "little")
+    found = reduce_tape(W.file("HDA", [sets[0], (bytes(data), sets[1][1]), sets[2]]), "hda")
+    assert len(found.tables["hxt_pc"]) == 2
+    assert len(set(found.tables["hxt_pc"]["pc_data"].to_pylist())) == 1
+    assert "more index bytes" in found.report.text()
