@@ -5,10 +5,15 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import dashboard
+from benchmarks.batch import batch
+from benchmarks.dashboard import dashboard
+from benchmarks.reduction import extraction, reduction, scaling
+from benchmarks.store import merging, query, starting
 from benchmarks.workbench import Workbench
 
-BENCHMARKS = {each.__name__: each for each in (dashboard.dashboard,)}
+BENCHMARKS = {
+    each.__name__: each for each in (extraction, reduction, batch, merging, query, scaling, starting, dashboard)
+}
 
 
 def main() -> None:
@@ -23,6 +28,7 @@ def main() -> None:
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CRS_"))]:
             del os.environ[name]
         os.environ.update(PREFECT_HOME=f"{scratch}/prefect", AWS_EC2_METADATA_DISABLED="true")
+        os.environ.update(AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy", AWS_CONFIG_FILE=os.devnull)
         (folder := Path(arguments.keep or scratch).absolute()).mkdir(exist_ok=True)
         bench = Workbench(folder)
         print("| Measure | Figure | Baseline | Its figure | Ratio | Target |\n|---|---|---|---|---|---|")

@@ -19,8 +19,11 @@ class Figure:
     def row(self) -> str:
         ratio = self.value / self.baseline
         verdict = "" if self.most is None else f"≤ {self.most:.3g}: {'met' if ratio <= self.most else 'MISSED'}"
-        cells = [self.name, f"{self.value:.3g} {self.units}", self.baseline_name, f"{self.baseline:.3g} {self.units}"]
+        cells = [self.name, self._shown(self.value), self.baseline_name, self._shown(self.baseline)]
         return f"| {' | '.join(cells)} | {ratio:.2f} | {verdict} |"
+
+    def _shown(self, value: float) -> str:
+        return f"{value:{',.0f' if value >= 100 else '.3g'}} {self.units}"
 
 
 def seconds(action: Callable[[], object]) -> float:

@@ -12,7 +12,8 @@ from crs_core.times import MS_PER_DAY
 
 WEEK_MS = 7 * MS_PER_DAY
 SMALL_TAPES = 500
-_SMALL_MS = 8 * 3_600_000 + 224_000  # no whole number of volumes, so neighbours share one
+_SMALL_MS = 8 * 3_600_000
+_START = Scenario.start + 320_000  # inside a volume, so that neighbouring tapes share one
 
 
 def before_merge(tape: Path, store: str) -> pipeline.Job:
@@ -32,13 +33,13 @@ class Workbench:
 
     def week(self, number: int = 0, spacecraft: str = "isee3", weeks: int = 1) -> Path:
         """A week is 18,900 ISEE-3 blocks. Nine event slots in ten are full."""
-        start = Scenario.start + number * WEEK_MS + 320_000
+        start = _START + number * WEEK_MS
         scenario = Scenario(start, weeks * WEEK_MS, number + 1, event_fill=0.9)
         return self._tape(f"{spacecraft}-{weeks}w-{number:02}.tap", spacecraft, scenario)
 
     def small(self, number: int) -> Path:
         return self._tape(
-            f"small-{number:03}.tap", "isee3", Scenario(Scenario.start + number * _SMALL_MS, _SMALL_MS, number + 1)
+            f"small-{number:03}.tap", "isee3", Scenario(_START + number * _SMALL_MS, _SMALL_MS, number + 1)
         )
 
     @cached_property

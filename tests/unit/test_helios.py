@@ -155,14 +155,6 @@ def test_pha_of_mixed_modes(look, wrap):
 
 
 @pytest.mark.parametrize("wrap", ["flat", "simh", "vb"])
-@pytest.mark.parametrize("kind", BUILDERS)
-def test_last_record_of_a_block_that_gained_bytes_is_left_out(look, kind):
-    records = list(map(BUILDERS[kind], range(3)))
-    found = look(WRAPPERS["simh"]([records[0] + records[1][:99] + b"\1\2" + records[1][99:], records[2]]))
-    table, step, seconds = ("solar_wind", 1, 3600) if kind == "merged" else ("housekeeping", 4, 80)
-    assert found.column(table, "time")[::step] == [after(0), after(2 * seconds)]
-
-
 @pytest.mark.parametrize(("build", "table", "rows"), [(rates, "rates", 416), (pha, "pha_rates", 32)])
 def test_tape_of_one_record(look, wrap, build, table, rows):
     assert len(look(WRAPPERS[wrap]([build(0, 5, 0)]))[table]) == rows

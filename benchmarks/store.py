@@ -1,0 +1,114 @@
+"""Merging into a large store, querying one, and starting the command."""
+
+import logging
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from functools import partial
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import duckdb
+import fsspec
+import numpy as np
+from moto.moto_server.werkzeug_app import create_backend_app
+from werkzeug.serving import make_server
+
+from benchmarks.batch import CRS
+from benchmarks.measure import Figure, medians, seconds
+from benchmarks.workbench import SMALL_TAPES, Workbench, before_merge, ingest
+from crs_app.prefect_server import LOOPBACK
+from crs_core import analysis, open_store, pipeline
+from crs_core.store.files import Files
+from crs_core.store.outputs import folder_of
+from crs_core.upkeep import history
+
+_DAILY_RATE = """
+    SELECT sum(counts) / sum(seconds) FROM read_parquet(?)
+    WHERE name = 'IAS' AND nominal AND NOT calibration GROUP BY volume // 96 ORDER BY volume // 96
+"""
+
+
+def merging(bench: Workbench) -> Iterator[Figure]:
+    """The last tape is withdrawn and merged again, in turns with the last of a store of five."""
+    with TemporaryDirectory(dir=bench.folder) as folder:
+        shutil.copytree(bench.many_tapes, f"{folder}/large", copy_function=os.link)
+        for number in range(5):
+            ingest(bench.small(number), f"{folder}/small")
+        stores = {f"{folder}/large": SMALL_TAPES, f"{folder}/small": 5}
+        rounds = [[seconds(_last_merge(bench, store, count)) for store, count in stores.items()] for _ in range(21)]
+        late, early = map(statistics.median, zip(*rounds, strict=True))
+        yield Figure("Merging the 500th tape", late, "the 5th", early, 1.5)
+        late, early = _requests_on_s3(bench, stores)
+        yield Figure("Its S3 requests", late, "the 5th's", early, 1, "requests")
+
+
+def query(bench: Workbench) -> Iterator[Figure]:
+    def ours() -> Any:
+        return analysis.time_history(open_store(bench.year), "isee3", "IAS", every="1d")["IAS"].value
+
+    files, connection = open_store(bench.year).files("isee3", "rates"), duckdb.connect()
+
+    def theirs() -> Any:
+        return connection.execute(_DAILY_RATE, [files]).fetchall()
+
+    np.testing.assert_allclose(ours(), np.ravel(theirs()))
+    own, baseline = medians(ours, theirs, rounds=15)
+    yield Figure("One rate over a year, daily", own, "DuckDB", baseline, 1.5)
+
+
+def starting(bench: Workbench) -> Iterator[Figure]:
+    run = partial(subprocess.run, check=True, capture_output=True)
+    commands = {"`crs --help`": ["--help"], "`crs status`, 500 tapes": ["status", "--store", bench.many_tapes]}
+    for name, arguments in commands.items():
+        own, baseline = medians(
+            partial(run, [CRS, *arguments]), partial(run, [sys.executable, "-c", "import pyarrow.parquet"])
+        )
+        yield Figure(name, own, "importing pyarrow.parquet", baseline, 2)
+
+
+def _last_merge(bench: Workbench, store: str, count: int) -> Callable[[], object]:
+    tape = bench.small(count - 1)
+    record = next(each for each in open_store(store).tapes() if each.name == tape.name)
+    history.withdraw(Files(store), record)
+    job = before_merge(tape, store)
+    return lambda: pipeline.merge(job)
+
+
+def _requests_on_s3(bench: Workbench, stores: dict[str, int]) -> list[float]:
+    """On moto's server. Of the data files, only the last tapes' are copied there: a merge that wanted more would fail."""
+    requests, moto, counts = [], create_backend_app("s3"), []
+
+    def answer(environ: Any, start_response: Any) -> Any:
+        requests.append(environ["PATH_INFO"])
+        return moto(environ, start_response)
+
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = make_server(LOOPBACK, 0, answer, threaded=True)
+    os.environ.update(AWS_ENDPOINT_URL=f"http://{LOOPBACK}:{server.port}", AWS_DEFAULT_REGION="us-east-1")
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    for store, count in stores.items():
+        s3, bucket, snapshot = fsspec.filesystem("s3"), f"tapes-{count}", open_store(store).snapshot
+        s3.mkdir(bucket)
+        last = sorted(snapshot.members(), key=lambda each: each.start)[-3:]
+        folders = {
+            "snapshots",
+            *(each.work for each in last),
+            *(folder_of(path) for each in last for part in each.parts for path in part.files),
+        }
+        paths = [
+            "store.json",
+            f"catalog/{last[-1].sha256}.json",
+            *(path for each in folders for path in Files(store).list(each)),
+        ]
+        s3.pipe({f"{bucket}/{path}": Files(store).read(path) for path in paths})
+        merge = _last_merge(bench, f"s3://{bucket}", count)
+        requests.clear()
+        merge()
+        counts.append(float(len(requests)))
+    server.shutdown()
+    return counts
