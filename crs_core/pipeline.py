@@ -107,11 +107,7 @@ def update_catalog(job: Job, attempt: int = 1) -> Report:
         stages = {name: (each.facts, each.findings) for name, each in manifests.items()}
         report = compile_report(tape.name, job.sha256, stages | {"merge": (job.merged, Findings())})
         job.files.write_json(catalog.report_path(job.sha256), report)
-        tape.start, tape.stop, tape.warnings = (
-            report.fact("start"),
-            report.fact("stop"),
-            report.findings.count,
-        )
+        tape.start, tape.stop, tape.warnings = report.fact("start"), report.fact("stop"), report.findings.count
         tape.state, tape.process = "done", None
     return report
 

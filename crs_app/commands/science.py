@@ -7,7 +7,6 @@ from crs_app import terminal
 from crs_app.arguments import (
     Arguments,
     Commands,
-    Parser,
     Setup,
     add_command,
     add_period_options,
@@ -21,89 +20,57 @@ if TYPE_CHECKING:
 
 _SERIES_FORMATS = ".png, .svg, .pdf, .csv, .parquet, .cdf or .fth"
 _TABLE_FORMATS = ".png, .svg, .pdf, .csv or .parquet"
+_EVERY: dict[str, Any] = {"metavar": "D", "type": duration, "default": "1h", "help": "averaging interval (default: 1h)"}
+_SEVERAL: dict[str, Any] = {"action": "extend", "type": lambda text: text.replace(",", " ").split(), "metavar": "LIST"}
 
 
 def register(commands: Commands) -> None:
-    def add(function: Callable[[Arguments], int], summary: str, formats: str, reads_store: bool = True) -> Parser:
+    def add(function: Callable[[Arguments], int], summary: str, formats: str) -> Callable[..., object]:
         parser = add_command(commands, function.__name__, function, summary)
         parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
         parser.add_argument(
             "-o", "--output", metavar="FILE", action="append", required=True, help=f"{formats}; may be repeated"
         )
-        if reads_store:
+        if function is not response:
             add_period_options(parser)
             parser.add_argument("--calibration", action="store_true", help="take calibration data in too")
-        return parser
+        return parser.add_argument
 
-    every: dict[str, Any] = {
-        "metavar": "D",
-        "type": duration,
-        "default": "1h",
-        "help": "averaging interval (default: 1h)",
-    }
-    several: dict[str, Any] = {"action": "extend", "type": _names, "default": [], "metavar": "LIST"}
-    parser = add(fluxplot, "time histories of rates and intensities", _SERIES_FORMATS)
-    parser.add_argument(
-        "--rate",
-        metavar="EXPRESSION",
-        action="append",
-        default=[],
-        help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP",
-    )
-    parser.add_argument(
-        "--intensity",
-        "--flux",
-        metavar="BAND",
-        action="append",
-        default=[],
-        help="such as H:10-20 or He4:30-50:IB3, in MeV/nucleon",
-    )
-    parser.add_argument("--every", **every)
-    parser.add_argument(
-        "--dead-time",
-        metavar="SECONDS",
-        nargs="?",
-        type=float,
-        const=True,
-        default=False,
-        help="correct with the report's dead times, or with this one",
-    )
+    option = add(fluxplot, "time histories of rates and intensities", _SERIES_FORMATS)
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    option("--rate", metavar="EXPRESSION", **repeated, help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP")
+    option("--intensity", "--flux", metavar="BAND", **repeated, help="such as H:10-20 or He4:30-50:IB3, in MeV/nucleon")
+    option("--every", **_EVERY)
+    dead_time = "correct with the report's dead times, or with this one"
+    option("--dead-time", metavar="SECONDS", nargs="?", type=float, const=True, default=False, help=dead_time)
 
-    parser = add(spectrum, "intensity against energy, mode by mode", _SERIES_FORMATS)
-    parser.add_argument("--species", **several, help="default: H,He4")
-    parser.add_argument("--mode", **several, help="default: all that apply")
-    parser.add_argument("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="default: 8")
+    option = add(spectrum, "intensity against energy, mode by mode", _SERIES_FORMATS)
+    option("--species", **_SEVERAL, help="default: H,He4")
+    option("--mode", **_SEVERAL, default=[], help="default: all that apply")
+    option("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="default: 8")
 
-    parser = add(matrix, "a histogram of pulse heights", _TABLE_FORMATS)
-    parser.add_argument("--mode", required=True, help="such as IA3; `crs response` lists them")
-    parser.add_argument("--gain", choices=("high", "low"), help="a HET's low gain has the nuclei above helium")
-    parser.add_argument("--compression", metavar="N", type=whole_number(1, 4096), help="channels to a cell")
-    parser.add_argument("--axes", choices=("channel", "mev"), type=str.lower, default="channel")
-    parser.add_argument("--log", action="store_true", help="logarithmic axes")
+    option = add(matrix, "a histogram of pulse heights", _TABLE_FORMATS)
+    option("--mode", required=True, help="such as IA3; `crs response` lists them. For Helios, HET or LET")
+    option("--gain", choices=("high", "low"), help="a HET's low gain has the nuclei above helium")
+    option("--compression", metavar="N", type=whole_number(1, 4096), help="channels to a cell")
+    option("--axes", choices=("channel", "mev"), type=str.lower, default="channel")
+    option("--log", action="store_true", help="logarithmic axes")
     for axis in "xy":
-        parser.add_argument(f"--{axis}", metavar="ANALYZER", help=f"put another analyzer on the {axis} axis")
-    parser.add_argument("--no-tracks", action="store_true")
-    parser.add_argument(
-        "--consistency",
-        metavar="TOLERANCE",
-        nargs="?",
-        type=float,
-        const=1.35,
-        help="leave out events whose three signals disagree (default tolerance: 1.35)",
-    )
-    parser.add_argument(
-        "--gamma", type=float, default=1.75, help="the check's power of energy in range (default: 1.75)"
-    )
+        option(f"--{axis}", metavar="ANALYZER", help=f"put another analyzer on the {axis} axis")
+    option("--no-tracks", action="store_true")
+    consistency = "leave out events whose three signals disagree (default tolerance: 1.35)"
+    option("--consistency", metavar="TOLERANCE", nargs="?", type=float, const=1.35, help=consistency)
+    option("--gamma", type=float, default=1.75, help="the check's power of energy in range (default: 1.75)")
 
-    parser = add(anisotropy, "harmonics of ISEE-3's sectored rates", _SERIES_FORMATS)
-    parser.add_argument("--rate", required=True, help="a sectored rate, such as IAS or ILZ2")
-    parser.add_argument("--every", **every)
-    parser.add_argument("--polar", action="store_true", help="draw the polar plot alone")
+    option = add(anisotropy, "harmonics of ISEE-3's sectored rates", _SERIES_FORMATS)
+    option("--rate", required=True, help="a sectored rate, such as IAS or ILZ2")
+    option("--every", **_EVERY)
+    option("--polar", action="store_true", help="draw the polar plot alone")
 
-    parser = add(response, "energy limits and tracks of the stopping modes", _TABLE_FORMATS, reads_store=False)
-    parser.add_argument("--species", **several, help="default: hydrogen to iron")
-    parser.add_argument("--mode", **several, help="default: all")
-    parser.add_argument("--tracks", action="store_true", help="tabulate points along each track, not the limits")
+    option = add(response, "energy limits and tracks of the stopping modes", _TABLE_FORMATS)
+    option("--species", **_SEVERAL, default=[], help="default: hydrogen to iron")
+    option("--mode", **_SEVERAL, default=[], help="default: all")
+    option("--tracks", action="store_true", help="tabulate points along each track, not the limits")
 
 
 def fluxplot(arguments: Arguments) -> int:
@@ -164,10 +131,6 @@ def response(arguments: Arguments) -> int:
     return _deliver(
         arguments, lambda: analysis.response(arguments.spacecraft, arguments.species, arguments.mode, **options)
     )
-
-
-def _names(text: str) -> list[str]:
-    return text.replace(",", " ").split()
 
 
 def _options(arguments: Arguments, *names: str) -> dict[str, Any]:

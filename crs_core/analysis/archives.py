@@ -1,4 +1,4 @@
-"""Time histories and matrices from the Helios and Yohkoh tables, which have no volumes."""
+"""Time histories from the Helios and Yohkoh tables, which have no volumes."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,21 +8,14 @@ import pyarrow.compute as pc
 
 from crs_core import tables
 from crs_core.analysis import expressions
-from crs_core.analysis.histogram import Histogram, Matrix
 from crs_core.analysis.results import Origin, Series, TimeHistory, ratio
 from crs_core.analysis.selection import Rate, interval_edges
 from crs_core.arrays import Array, Columns, take
-from crs_core.choices import check_choice
 from crs_core.curves import Curve
 from crs_core.errors import CrsError, UsageError
 from crs_core.formats import CURVES
-from crs_core.helios.experiment7 import AMPLITUDES, channel_of
-from crs_core.response.stack import Analyzer
 from crs_core.store.reader import Store, span_of
 from crs_core.times import When, duration_ms
-
-_HELIOS_MODES = ("HET", "HET0", "HET1", "HET2", "HET3", "LET", "LET0", "LET1")
-_USUAL_AXES = {"HET": ("CI+CII", "B"), "LET": ("E", "DI")}
 
 
 def archive_history(
@@ -39,7 +32,7 @@ def archive_history(
     parsed = [expressions.parse(text, list(spelled), []) for text in texts]
     curves = {rate: CURVES[spacecraft][spelled[rate.name]] for each in parsed for rate in expressions.rates_in(each)}
     first, last = span_of(start, stop)
-    held = _held(store, spacecraft, {each.table for each in curves.values()}, first, last)
+    held = span_held(store, spacecraft, {each.table for each in curves.values()}, first, last)
     edges = interval_edges(first, last, held, duration_ms(every) if isinstance(every, str) else every, 1)
     sums = {rate: _sums(store, spacecraft, rate.name, curve, edges, calibration) for rate, curve in curves.items()}
     measured = {
@@ -61,44 +54,12 @@ def archive_history(
     return TimeHistory(Origin(spacecraft, store.snapshot.number), notes, edges, series)
 
 
-def helios_matrix(
-    store: Store, spacecraft: str, mode: str, axes: tuple[str | None, str | None], period: tuple[When | None, When | None],
-    compression: int | None, log: bool, calibration: bool,
-) -> Matrix:  # fmt: skip
-    """The mode is a telescope, and perhaps an event type."""
-    check_choice("Helios mode", mode := mode.strip().upper(), _HELIOS_MODES)
-    telescope, event_type = mode[:3], mode[3:]
-    names = [(given or usual).upper() for given, usual in zip(axes, _USUAL_AXES[telescope], strict=True)]
-    for name in names:
-        check_choice(
-            f"amplitude of the {telescope}", name, [n for n, each in AMPLITUDES.items() if each[0] == telescope]
-        )
-    if set(names) == {"A", "CIII"}:
-        raise UsageError("an event holds A or CIII, never both; put B or CI+CII on one axis")
-    first, last = span_of(*period)
-    held, histogram = _held(store, spacecraft, {"events"}, first, last), Histogram()
-    for piece in store.pieces(spacecraft, "events", first, last):
-        shown = (tables.to_numpy(piece["telescope"]) == telescope) & (
-            calibration | ~tables.to_numpy(piece["calibration"])
-        )
-        shown &= tables.to_numpy(piece["event_type"]) == int(event_type) if event_type else True
-        for is_c3 in {AMPLITUDES[name][2] for name in names} - {None}:
-            shown &= tables.to_numpy(piece["pha1_is_c3"], False) == is_c3
-        across, up = (channel_of(tables.to_numpy(piece[AMPLITUDES[name][1]])[shown]) for name in names)
-        histogram.add(across, up)
-    x, y = (Analyzer(name, AMPLITUDES[name][1], np.nan, 0) for name in names)
-    notes = ["the Helios report gives no calibration, so the axes are channels and there are no tracks"]
-    origin, span = Origin(spacecraft, store.snapshot.number), (first or held[0], last or held[1])
-    compression, cells, counts = histogram.compressed(compression)
-    return Matrix(origin, notes, mode, *span, (x, y), compression, cells, counts, {}, log=log)
-
-
 def refuse(spacecraft: str, **asked: object) -> None:
     if wanted := [name.replace("_", " ") for name, value in asked.items() if value]:
         raise UsageError(f"no source gives {spacecraft}'s calibration, so there is no {wanted[0]} for it")
 
 
-def _held(store: Store, spacecraft: str, names: set[str], start: int | None, stop: int | None) -> tuple[int, int]:
+def span_held(store: Store, spacecraft: str, names: set[str], start: int | None, stop: int | None) -> tuple[int, int]:
     members = [
         each for each in store.snapshot.members(start, stop, spacecraft=spacecraft) if names & set(each.parts[0].tables)
     ]

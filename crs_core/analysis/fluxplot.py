@@ -105,29 +105,26 @@ def _intensity_series(
 ) -> list[Series]:
     if not texts:
         return []
-    named = [parse_band(text, modes) for text in texts]
-    factors = {}
-    if dead_time:
-        telescopes = {mode.stack.telescope for _, band in named for mode in band.modes}
-        fronts = {each: Rate(f"L{each[-1]}1") for each in sorted(telescopes) if each.startswith("LET")}
-        if len(fronts) < len(telescopes):
-            selection.note("the report corrects only the LETs' intensities for dead time")
-        sums = selection.sums(fronts.values()) if fronts else {}
-        for telescope, rate in fronts.items():
-            factors[telescope] = _dead_time_factor(
-                selection, rate.name, ratio(sums[rate].counts, sums[rate].seconds), dead_time
-            )
-    series = []
-    for (chosen, band), found in zip(
-        named, intensity.measure(selection, [band for _, band in named], factors), strict=True
-    ):
-        low, high = band.edges
-        name, family = (
-            ":".join(filter(None, [band.species.name, *middle, chosen])) for middle in ([f"{low:g}-{high:g}"], [])
-        )
+    parsed = [parse_band(text, modes) for text in texts]
+    bands = [band for _, band in parsed]
+    measured = intensity.measure(selection, bands, _telescope_factors(selection, bands, dead_time) if dead_time else {})
+    series = {}
+    for (chosen, band), found in zip(parsed, measured, strict=True):
+        (low, high), suffix = band.edges, f":{chosen}" * bool(chosen)
+        name, family = f"{band.species.name}:{low:g}-{high:g}{suffix}", band.species.name + suffix
         extras = {"events": (found.events[:, 0], "counts")}
-        series.append(Series(name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high)))
-    return list({each.name: each for each in series}.values())
+        series[name] = Series(name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high))
+    return list(series.values())
+
+
+def _telescope_factors(selection: Selection, bands: list[Band], dead_time: bool | float) -> dict[str, Array]:
+    """A LET is dead while its front detector is."""
+    telescopes = {mode.stack.telescope for band in bands for mode in band.modes}
+    fronts = {each: Rate(f"L{each[-1]}1") for each in sorted(telescopes) if each.startswith("LET")}
+    if len(fronts) < len(telescopes):
+        selection.note("the report corrects only the LETs' intensities for dead time")
+    rates = {rate: ratio(sums.counts, sums.seconds) for rate, sums in selection.sums(fronts.values()).items()}
+    return {name: _dead_time_factor(selection, rate.name, rates[rate], dead_time) for name, rate in fronts.items()}
 
 
 def parse_band(text: str, modes: list[Mode]) -> tuple[str, Band]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from crs_core import helios
 from crs_core.analysis import archives
+from crs_core.analysis.helios_matrix import helios_matrix
 from crs_core.analysis.histogram import Histogram, Matrix
 from crs_core.analysis.intensity import is_readable, rate_of
 from crs_core.analysis.results import ratio
@@ -47,7 +48,7 @@ def matrix(
     """
     if spacecraft in helios.SPACECRAFT:
         archives.refuse(spacecraft, MeV_axis=in_mev, choice_of_gain=gain, consistency_check=tolerance)
-        return archives.helios_matrix(store, spacecraft, mode, (x, y), (start, stop), compression, log, calibration)
+        return helios_matrix(store, spacecraft, mode, (x, y), (start, stop), compression, log, calibration)
     every = modes_of(spacecraft, settings)
     named = modes_named(every, [mode])
     if gain is not None:

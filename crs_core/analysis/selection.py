@@ -131,6 +131,8 @@ class Selection:
                 self.note("imported volumes have no times for single readouts, so they are gaps at this interval")
             return rows if self._by_volume else rows & tables.to_numpy(table["summed"], False)
 
+        if not slots:
+            return iter(())
         if not self._by_volume:
             for name in self.instrument.derived_rates.intersection(self.instrument.rate_names[n - 1] for n in slots):
                 raise UsageError(
@@ -138,7 +140,7 @@ class Selection:
                 )
             return self._rows("raw_rates", _RAW_COLUMNS, chosen)
         columns = ["volume", "slot", "counts", "seconds", "calibration", "nominal" if plain else "chapter"]
-        return self._rows("rates", columns, chosen) if slots else iter(())
+        return self._rows("rates", columns, chosen)
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
         first_volume = dates.volume_start(dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds)

@@ -11,8 +11,8 @@ from crs_core.arrays import Array, Columns, bit_fields
 from crs_core.compressed_rates import counts_of_code
 from crs_core.findings import Findings
 from crs_core.helios import layout, records
-from crs_core.helios.layout import HEADER, PAGES, RATE_NAMES, REGISTERS, SUBCOM
-from crs_core.tables import TEXT, TIME, field, key
+from crs_core.helios.layout import PAGES, RATE_NAMES, REGISTERS, SUBCOM
+from crs_core.helios.schema import HEADER_NAMES, TABLES
 
 TELESCOPES = ("LET", "HET")
 CHANNELS = 4096
@@ -24,51 +24,6 @@ AMPLITUDES = {
     "DI": ("LET", "pha1", None), "DII": ("LET", "pha2", None), "E": ("LET", "pha3", None),
 }  # fmt: skip
 _TALLIES = {f"{telescope} {name}": (telescope, name) for name in ("sector", "event_type") for telescope in TELESCOPES}
-
-_PAGE_TIME = key(field("time", TIME, "Start of the page: a quarter of the way from one record's time to the next"))
-_CALIBRATION = field("calibration", "bool", "An internal calibrator was on")
-_HEADER_NAMES = (HEADER.names or ())[4:]
-TABLES = {
-    "rates": [
-        key(field("time", TIME, "Start of the set: an eighth of the way from one record's time to the next")),
-        key(field("name", TEXT, "As in Table 3, with the sector from 1 in brackets")),
-        key(field("sequence_id", "int16", "The commutator's position")),
-        field("counts", "int64", "In one readout. The report gives no accumulation time", "counts"),
-        _CALIBRATION,
-        field("power_on", "bool", "The page's power status"),
-    ],
-    "events": [
-        _PAGE_TIME,
-        key(field("slot", "int16", "Place among the record's events, from 1")),
-        field("telescope", TEXT, "HET or LET"),
-        field("event_type", "uint8", "0 to 3 for the HET, 0 or 1 for the LET"),
-        field("pha1", "uint16", "A, CIII or DI, as on the tape: the channel is one more, and 4095 is 0"),
-        field("pha2", "uint16", "B or DII, alike"),
-        field("pha3", "uint16", "CI+CII or E, alike"),
-        field("pha1_is_c3", "bool", "HET only"),
-        field("c2_fired", "bool", "HET only: CII passed its threshold"),
-        field("sector", "uint8", "From 0"),
-        field("priority", "uint8", "Priority rank"),
-        _CALIBRATION,
-    ],
-    "pha_histograms": [
-        key(field("time", TIME, "Start of the record")),
-        key(field("quantity", TEXT, "An amplitude, or a telescope's sector or event type")),
-        key(field("channel", "int16", "0 to 50, and 51 for all above; or the sector or type")),
-        field("events", "int32", "No row stands for none", "counts"),
-    ],
-    "pha_rates": [
-        _PAGE_TIME,
-        key(field("word", "int16", "Place among the record's rates, from 1. No source names them")),
-        field("counts", "int64", "In one readout", "counts"),
-    ],
-    "housekeeping": [
-        key(field("time", TIME, "Start of the page, or in format 5 of its half")),
-        key(field("subcom", "int16", "Place in the record, from 1")),
-        *(field(name, "int32", "As on the tape, unconverted") for name in (*(SUBCOM.names or ()), *REGISTERS)),
-        *(field(name, "int32", "From the record's header") for name in _HEADER_NAMES),
-    ],
-}
 
 
 @dataclass(frozen=True)
@@ -153,9 +108,7 @@ def channel_of(word: Array) -> Array:
 def housekeeping(albums: Albums) -> pa.Table:
     pages = albums.records["pages"]
     halves = pages["subcom"].shape[2]
-    columns: dict[str, Any] = {
-        name: np.repeat(albums.records["header"][name], PAGES * halves) for name in _HEADER_NAMES
-    }
+    columns: dict[str, Any] = {name: np.repeat(albums.records["header"][name], PAGES * halves) for name in HEADER_NAMES}
     readings = {name: pages["subcom"][name] for name in SUBCOM.names or ()}
     readings |= {name: np.repeat(pages[name], halves) for name in REGISTERS}
     columns |= {name: tables.nullable(values, values.astype(np.int32) != -1) for name, values in readings.items()}

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from crs_core.curves import Curve
 from crs_core.findings import Findings
-from crs_core.helios import SPACECRAFT, experiment7, merged, records
+from crs_core.helios import SPACECRAFT, experiment7, merged, records, schema
 from crs_core.helios.layout import RATE_NAMES, Kind, record_layout
 from crs_core.helios.orbit_label import ORBIT
 from crs_core.options import TapeOptions
@@ -16,7 +16,7 @@ from crs_core.plain_work import list_records, plain_work, trusted
 from crs_core.stage import Format, Inputs, Product, Stage
 from crs_core.tapes.image import TapeImage
 
-TABLES = {"solar_wind": merged.FIELDS, **experiment7.TABLES}
+TABLES = {"solar_wind": merged.FIELDS, **schema.TABLES}
 _NO_TIMES = "the Helios report gives no accumulation times, so these are counts in a readout, not rates"
 _UNCONVERTED = "the Helios report gives no conversion for housekeeping, so it is shown as on the tape"
 CURVES = {

@@ -1,6 +1,7 @@
 """Figures for each kind of result."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
@@ -52,18 +53,8 @@ def _draw_spectrum(spectrum: Spectrum) -> Figure:
         low, high = curve.edges[:-1][seen], curve.edges[1:][seen]
         centre, shade = np.sqrt(low * high), colour(species.index(curve.species))
         widths = [centre - low, high - centre]
-        axes.errorbar(
-            centre,
-            curve.value[seen],
-            curve.error[seen],
-            widths,
-            marker,
-            color=shade,
-            fillstyle=fill,
-            ms=4,
-            lw=0.7,
-            alpha=0.8,
-        )
+        style: dict[str, Any] = {"color": shade, "fillstyle": fill, "ms": 4, "lw": 0.7, "alpha": 0.8}
+        axes.errorbar(centre, curve.value[seen], curve.error[seen], widths, marker, **style)
     keys = [axes.plot([], [], lw=4, color=colour(n), label=name)[0] for n, name in enumerate(species)]
     keys += [
         axes.plot([], [], marker, fillstyle=fill, color="0.3", ms=5, label=mode)[0]

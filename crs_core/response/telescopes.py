@@ -97,10 +97,8 @@ def _both(prefix: str, stack: Stack, rate: str, charges: range, slant: bool | No
 
 
 def _het_modes(spacecraft: str, label: str, corrections: _Corrections) -> Iterator[Mode]:
-    thickness, geometry = (
-        corrections.apply("thickness_mm", _HET_MM),
-        corrections.apply("geometry_cm2_sr", _HET_GEOMETRY),
-    )
+    thickness = corrections.apply("thickness_mm", _HET_MM)
+    geometry = corrections.apply("geometry_cm2_sr", _HET_GEOMETRY)
     stacks = {}
     for (end, gain), slants in _HET_SLANTS.items():
         prefix = "low_gain_" * (gain == "low")

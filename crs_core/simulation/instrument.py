@@ -41,11 +41,8 @@ class Source:
 class SimulatedInstrument:
     def __init__(self, spacecraft: str, scenario: Scenario) -> None:
         self.random = np.random.default_rng(scenario.seed)
-        self._instrument, self._fill, self._overflow_to_zero = (
-            INSTRUMENTS[spacecraft],
-            scenario.event_fill,
-            spacecraft == "isee3",
-        )
+        self._instrument, self._fill = INSTRUMENTS[spacecraft], scenario.event_fill
+        self._overflow_to_zero = spacecraft == "isee3"
         stacks = {mode.stack for mode in modes_of(spacecraft, STAND_IN)}
         self._beams = {
             (each.telescope, each.detectors[0].name[0], each.gain): beam_into(each, scenario) for each in stacks

@@ -12,7 +12,6 @@ from crs_core.voyager.events import is_null
 from crs_core.voyager.telemetry import RATE_FRAMES, over_event_frames
 
 UNKNOWN = -1
-STATUS_WORDS = 16
 
 
 def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Columns, Facts]:

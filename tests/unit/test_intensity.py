@@ -89,3 +89,11 @@ def test_no_events_are_lost_where_a_coarse_third_detector_begins(tmp_path):
 def test_all_modes_that_apply_are_pooled(sky, spacecraft):
     (found,) = time_history(sky, spacecraft, intensities="H:5-60", every="12h").series
     assert found.value[0] == pytest.approx(mean_of_law("H", 5, 60), rel=0.05)
+
+
+def test_a_lets_intensity_takes_the_dead_time_of_its_front_detector(sky):
+    plain = time_history(sky, "voyager1", "LA1", "H:4-7:LA3", every="12h")
+    corrected = time_history(sky, "voyager1", intensities="H:4-7:LA3", every="12h", dead_time=True)
+    factor = 1 / (1 - 1.26e-4 * plain["LA1"].value[0] / 4.5)
+    assert factor > 1.0001
+    assert corrected["H:4-7:LA3"].value[0] == pytest.approx(plain["H:4-7:LA3"].value[0] * factor)
