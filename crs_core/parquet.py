@@ -19,6 +19,7 @@ def options(schema: pa.Schema) -> dict[str, Any]:
 
 
 _REPEATING = {"volume", "chapter", "time", "seconds", "raw_seconds"}
+_ROWS_FOR_THREADS = 500_000
 
 
 def encode(table: pa.Table) -> memoryview:
@@ -31,8 +32,10 @@ def read(source: Any, columns: Sequence[str] | None = None) -> pa.Table:
     """From bytes, a path or an open file. A page that fails its checksum raises ValueError."""
     try:
         source = pa.BufferReader(source) if isinstance(source, bytes) else source
-        with pq.ParquetFile(source, page_checksum_verification=True) as file:
-            return file.read(columns, use_threads=file.metadata.num_rows > 10_000)
+        # Buffering saves requests to S3. On a disk it only makes the readers wait for each other.
+        remote = not isinstance(source, str | pa.BufferReader)
+        with pq.ParquetFile(source, page_checksum_verification=True, pre_buffer=remote) as file:
+            return file.read(columns, use_threads=file.metadata.num_rows > _ROWS_FOR_THREADS)
     except OSError as error:
         if error.errno is None and type(error) is OSError:  # Arrow's own word for bytes that make no sense
             raise ValueError(str(error)) from None

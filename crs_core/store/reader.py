@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +20,8 @@ from crs_core.store.outputs import read_table
 from crs_core.times import When, to_ms
 
 RowFilter = Callable[[pa.Table], Array]
+_FILES_AT_ONCE = 24
+_READERS = min(os.cpu_count() or 1, 4)
 
 
 @dataclass(frozen=True, order=True)
@@ -90,15 +94,20 @@ class Store:
         """The same rows as `table`, about a tape at a time. No volume is split between pieces."""
         schema = self.schema(spacecraft, table, columns)
         first, last = span_of(start, stop)
-        for group in _overlapping(self._files(spacecraft, table, first, last)):
-            seconds = group[0].volume_seconds
-            key = "volume" if seconds else "time"
-            wanted = None if columns is None else list(dict.fromkeys([*columns, key]))
-            rows = pa.concat_tables(read_table(self.storage, each.path, wanted) for each in group)
-            rows = rows.filter(where(rows)) if where else rows
+        groups = _overlapping(self._files(spacecraft, table, first, last))
+        key = "volume" if groups and groups[0][0].volume_seconds else "time"
+        wanted = None if columns is None else list(dict.fromkeys([*columns, key]))
+
+        def read(path: str) -> pa.Table:
+            rows = read_table(self.storage, path, wanted)
+            return rows.take(np.flatnonzero(where(rows))) if where else rows
+
+        contents = _in_batches(read, [each.path for group in groups for each in group])
+        for group in groups:
+            rows = pa.concat_tables(islice(contents, len(group)))
             order = tables.to_numpy(rows[key])
             if first is not None or last is not None:
-                time = dates.volume_start(order, seconds) if seconds else order
+                time = dates.volume_start(order, seconds) if (seconds := group[0].volume_seconds) else order
                 inside = (time >= (-np.inf if first is None else first)) & (time < (np.inf if last is None else last))
                 rows, order = (rows, order) if inside.all() else (rows.filter(inside), order[inside])
             if len(group) > 1:
@@ -126,9 +135,17 @@ def span_of(start: When | None, stop: When | None) -> tuple[int | None, int | No
 
 def _overlapping(files: list[_File]) -> list[list[_File]]:
     groups: list[list[_File]] = []
+    reached = 0
     for each in files:
-        if groups and each.start < max(earlier.stop for earlier in groups[-1]):
-            groups[-1].append(each)
-        else:
-            groups.append([each])
+        if not groups or each.start >= reached:
+            groups.append([])
+        groups[-1].append(each)
+        reached = max(reached, each.stop)
     return groups
+
+
+def _in_batches(read: Callable[[str], pa.Table], paths: list[str]) -> Iterator[pa.Table]:
+    """Reading on while the caller works is slower: the threads then queue for Python's lock."""
+    with ThreadPoolExecutor(_READERS) as pool:
+        for first in range(0, len(paths), _FILES_AT_ONCE):
+            yield from list(pool.map(read, paths[first : first + _FILES_AT_ONCE]))
