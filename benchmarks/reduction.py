@@ -10,7 +10,6 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import ccsdspy
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -29,6 +28,8 @@ _MEGABYTE = 2**20
 
 def extraction(bench: Workbench) -> Iterator[Figure]:
     """Both read every counter and pulse height. ccsdspy gets each block's words gathered into a packet."""
+    import ccsdspy  # here, because it announces itself
+
     logging.getLogger("ccsdspy").setLevel(logging.ERROR)
     raw, _, _ = edr.read_blocks(open_tape(bench.week().read_bytes(), Limits())[0], TapeOptions())
     words = raw["words_5_to_11"]

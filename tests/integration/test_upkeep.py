@@ -158,7 +158,8 @@ def test_a_refused_file_that_has_been_replaced_is_read_again(crs):
 
 def test_a_store_of_format_version_1_opens_whole(crs):
     with tarfile.open(ROOT / "tests/data/store-v1.tar.xz") as archive:
-        archive.extractall(filter="data")
+        for member in filter(tarfile.TarInfo.isfile, archive):
+            save(member.name, archive.extractfile(member).read())
     assert json.loads(Path(STORE, "store.json").read_text()) == {"format_version": 1}
     crs("verify")
     assert states(STORE) == {"empty.tap": "failed", ROUGH.name: "done", "rest.tap": "done", "start.tap": "withdrawn"}
