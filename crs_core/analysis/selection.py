@@ -21,6 +21,7 @@ from crs_core.store.work import ENCY
 from crs_core.times import When, duration_ms
 
 MOST_INTERVALS = 5_000_000
+_ROWS_AT_ONCE = 100_000
 _RAW_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summed", "calibration"]
 
 
@@ -144,7 +145,8 @@ class Selection:
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
         first_volume = dates.volume_start(dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds)
-        for piece in self.store.pieces(self.spacecraft, table, int(first_volume), int(self.edges[-1]), columns, where):
+        pieces = self.store.pieces(self.spacecraft, table, int(first_volume), int(self.edges[-1]), columns, where)
+        for piece in _gathered(pieces):
             rows = tables.unpack(piece)
             time = dates.volume_start(rows["volume"], self._volume_seconds) if self._by_volume else rows["time"]
             interval = np.searchsorted(self.edges, time, side="right") - 1
@@ -175,6 +177,18 @@ class Selection:
         )
         maps = tables.unpack(table)
         return key_of(maps), maps["terms"]
+
+
+def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Small pieces together, since each costs much the same whatever its size."""
+    waiting, rows = [], 0
+    for piece in pieces:
+        waiting.append(piece)
+        if (rows := rows + len(piece)) >= _ROWS_AT_ONCE:
+            yield pa.concat_tables(waiting)
+            waiting, rows = [], 0
+    if waiting:
+        yield pa.concat_tables(waiting)
 
 
 def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], step: int | None, grain: int) -> Array:

@@ -20,7 +20,7 @@ from crs_core.store.outputs import read_table
 from crs_core.times import When, to_ms
 
 RowFilter = Callable[[pa.Table], Array]
-_FILES_AT_ONCE = 24
+_FILTERED_FILES_AT_ONCE, _WHOLE_FILES_AT_ONCE = 32, 4
 _READERS = min(os.cpu_count() or 1, 4)
 
 
@@ -102,7 +102,8 @@ class Store:
             rows = read_table(self.storage, path, wanted)
             return rows.take(np.flatnonzero(where(rows))) if where else rows
 
-        contents = _in_batches(read, [each.path for group in groups for each in group])
+        paths = [each.path for group in groups for each in group]
+        contents = _in_batches(read, paths, _FILTERED_FILES_AT_ONCE if where else _WHOLE_FILES_AT_ONCE)
         for group in groups:
             rows = pa.concat_tables(islice(contents, len(group)))
             order = tables.to_numpy(rows[key])
@@ -144,8 +145,8 @@ def _overlapping(files: list[_File]) -> list[list[_File]]:
     return groups
 
 
-def _in_batches(read: Callable[[str], pa.Table], paths: list[str]) -> Iterator[pa.Table]:
+def _in_batches(read: Callable[[str], pa.Table], paths: list[str], size: int) -> Iterator[pa.Table]:
     """Reading on while the caller works is slower: the threads then queue for Python's lock."""
     with ThreadPoolExecutor(_READERS) as pool:
-        for first in range(0, len(paths), _FILES_AT_ONCE):
-            yield from list(pool.map(read, paths[first : first + _FILES_AT_ONCE]))
+        for first in range(0, len(paths), size):
+            yield from list(pool.map(read, paths[first : first + size]))
