@@ -136,6 +136,16 @@ def test_a_plot_zooms_into_its_address_and_fits_a_narrow_window(served):
             assert page.evaluate("document.documentElement.scrollWidth") <= 390, path
 
 
+def test_rerun_all_failed_takes_a_tape_that_has_since_arrived(served):
+    with pytest.raises(CrsError):
+        ingest(served.store, Path("late.tap").absolute())
+    page = f"{served.dashboard}/tapes/{served.tape('late.tap').key}"
+    save("late.tap", simulated("1979-08-01T00:00"))
+    assert httpx.post(f"{served.dashboard}/rerun-failed", trust_env=False).status_code == 303
+    eventually(lambda: states(served.store).get("late.tap") == "done")
+    assert httpx.get(page, trust_env=False).headers["location"] == f"/tapes/{served.tape('late.tap').sha256}"
+
+
 def test_prefect_refuses_a_page_of_another_site(served):
     assert served.prefect.client.post("/flow_runs/count", headers={"Origin": "https://example.org"}).status_code == 403
     assert served.prefect.client.get("/health", headers={"Host": "example.org"}).status_code == 400
