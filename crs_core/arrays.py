@@ -14,6 +14,20 @@ def take(columns: Columns, rows: Array) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 
+def within(values: Array, start: int | None, stop: int | None) -> Array:
+    """From `start` up to `stop`. None leaves that end open."""
+    inside: Array = (values >= (-np.inf if start is None else start)) & (values < (np.inf if stop is None else stop))
+    return inside
+
+
+def rows_at(data: bytes, offsets: Array | list[int], size: int) -> Array:
+    """`size` bytes from each offset, one to a row."""
+    if not len(offsets):
+        return np.zeros((0, size), np.uint8)
+    rows: Array = np.lib.stride_tricks.sliding_window_view(np.frombuffer(data, np.uint8), size)[offsets]
+    return rows
+
+
 def all_in_row(flags: Array) -> Array:
     return np.asarray(flags.all(axis=1))
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from crs_core import tables
+from crs_core.arrays import within
 from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.formats import TABLES
@@ -62,8 +62,7 @@ def in_period(records: pa.Table, start: int | None, stop: int | None) -> pa.Tabl
         return records
     if "time" not in records.column_names:
         raise UsageError("these records carry no time, so --start and --stop cannot choose among them")
-    time = tables.to_numpy(records["time"])
-    return records.filter((time >= (-np.inf if start is None else start)) & (time < (np.inf if stop is None else stop)))
+    return records.filter(within(tables.to_numpy(records["time"]), start, stop))
 
 
 def _isee3_status(chapter: Row) -> Iterator[tuple[str, str, bool]]:

@@ -48,9 +48,7 @@ def time_span(work: Mapping[str, pa.Table]) -> tuple[int, int]:
 
 def _distinct(name: str, table: pa.Table, findings: Findings) -> pa.Table:
     keys = tables.key_names(table.schema)
-    # Arrow cannot group by a text column whose chunks have dictionaries of their own.
-    plain = tables.plain_schema(table.select(keys).schema)
-    numbered = table.select(keys).cast(plain).append_column("row", pa.array(np.arange(len(table))))
+    numbered = tables.numbered_keys(table)
     first = np.sort(tables.to_numpy(numbered.group_by(keys).aggregate([("row", "min")])["row_min"]))
     if repeats := len(table) - len(first):
         findings.warn(

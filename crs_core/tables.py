@@ -27,6 +27,12 @@ def key_names(schema: pa.Schema) -> list[str]:
     return [each.name for each in schema if b"key" in (each.metadata or {})]
 
 
+def numbered_keys(table: pa.Table) -> pa.Table:
+    """The key columns and a `row` number. Arrow cannot group or join text whose chunks have their own dictionaries."""
+    keys = table.select(key_names(table.schema))
+    return keys.cast(plain_schema(keys.schema)).append_column("row", pa.array(np.arange(len(table))))
+
+
 def build_partly(fields: Sequence[pa.Field], columns: dict[str, Any]) -> pa.Table:
     """Like `build`, with null for every field that the source does not give."""
     rows = len(next(iter(columns.values())))
@@ -62,6 +68,10 @@ def labelled(codes: Array, labels: Sequence[str], known: Array | None = None) ->
     return pa.DictionaryArray.from_arrays(
         from_numpy(indices) if known is None else nullable(indices, known), pa.array(labels, pa.string())
     )
+
+
+def constant(text: str, rows: int) -> pa.Array:
+    return labelled(np.zeros(rows, np.int16), [text])
 
 
 def binary(rows: Array) -> pa.Array:

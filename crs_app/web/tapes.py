@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import RedirectResponse
 
-from crs_app.web.site import CurrentSite, Site
+from crs_app.web.site import CurrentSite
 from crs_core.analysis.coverage import GRADES, coverage
 from crs_core.formats import INSTRUMENTS
 from crs_core.report import load_report
@@ -94,17 +94,15 @@ def tape_page(site: CurrentSite, key: str) -> Response:
 
 @router.post("/tapes/{key}/rerun")
 def rerun_tape(site: CurrentSite, key: str) -> Response:
-    return _rerun(site, _find(site.tapes(), key).key)
+    key = _find(site.tapes(), key).key
+    site.prefect.start_rerun(key)
+    return RedirectResponse(f"/tapes/{key}", 303)
 
 
 @router.post("/rerun-failed")
 def rerun_failed(site: CurrentSite) -> Response:
-    return _rerun(site, None)
-
-
-def _rerun(site: Site, key: str | None) -> Response:
-    site.prefect.start_rerun(key)
-    return RedirectResponse(f"/tapes/{key}" if key else "/tapes", 303)
+    site.prefect.start_rerun(None)
+    return RedirectResponse("/tapes", 303)
 
 
 def _find(tapes: list[TapeRecord], key: str) -> TapeRecord:

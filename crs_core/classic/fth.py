@@ -18,7 +18,7 @@ from crs_core.stage import Format, Inputs, Product, Stage
 from crs_core.tables import TEXT, TIME, field, key
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import Framing, cut_unframed
+from crs_core.tapes.records import Framing, cut_unframed, matches_of
 from crs_core.times import iso
 
 FIELDS = [
@@ -63,11 +63,7 @@ def _length_at(data: bytes, offset: int) -> int:
     )
 
 
-def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
-    return (match.start() for match in _RECORD_START.finditer(data, start, stop))
-
-
-_FRAMING = Framing(_length_at, _candidates)
+_FRAMING = Framing(_length_at, matches_of(_RECORD_START))
 
 
 def _mark_blocks(image: TapeImage) -> TapeImage:

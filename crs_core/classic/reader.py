@@ -170,7 +170,7 @@ def _write_work(inputs: Inputs) -> Product:
         "start": placed.start,
         "stop": placed.stop,
         "subject_code": chapters["subject_code"],
-        "tape": verses.constant(inputs.name, len(chapters)),
+        "tape": tables.constant(inputs.name, len(chapters)),
         "simulated": chapters["mark"] == layout.SIMULATED_MARK,
         "blocks": tables.nullable(count := np.bincount(blocks["chapter_index"], minlength=len(chapters)), count > 0),
         "data_types": verses.type_lists(contents.verses_present()),

@@ -21,7 +21,6 @@ from crs_core.reduction.verses import (
     RATE_SUMMARY,
     RAW_RATES,
     Verse,
-    constant,
 )
 from crs_core.text import counted
 
@@ -128,7 +127,7 @@ class VerseReader:
             parts.append(
                 {
                     "chapter_index": index,
-                    "system": constant(system, len(index)),
+                    "system": tables.constant(system, len(index)),
                     "slots": heads["slots"],
                     "null_events": np.diff(np.append(0, np.cumsum(types == NULL_EVENT))[bounds]),
                     "padded": np.diff(np.append(0, np.cumsum(types == PADDED))[bounds]),

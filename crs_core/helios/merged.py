@@ -2,7 +2,6 @@
 
 import re
 import struct
-from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +15,7 @@ from crs_core.plain_work import list_records, plain_work, trusted
 from crs_core.stage import Format, Inputs, Product, Stage
 from crs_core.tables import TIME, field, key
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import Framing, cut_blocks
+from crs_core.tapes.records import Framing, cut_blocks, matches_of
 
 RECORD_BYTES = 292
 _NO_DATA = -1
@@ -80,11 +79,7 @@ def _length_at(data: bytes, offset: int) -> int:
     return RECORD_BYTES * dated
 
 
-def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
-    return (match.start() for match in _START.finditer(data, start, stop))
-
-
-_FRAMING = Framing(_length_at, _candidates, (RECORD_BYTES,))
+_FRAMING = Framing(_length_at, matches_of(_START), (RECORD_BYTES,))
 
 
 def _open(image: TapeImage) -> tuple[TapeImage, Array, str | None]:

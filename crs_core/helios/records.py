@@ -11,7 +11,7 @@ from crs_core.helios.layout import BIT_RATES, DAY_ONE, FORMATS, HEADER, RATIOS, 
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
 from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_blocks
-from crs_core.times import MS_PER_DAY, to_ms
+from crs_core.times import to_ms
 
 KINDS: tuple[Kind, ...] = ("RATES", "PHA")
 _DAYS = range(1, 5480)  # to the end of 1986
@@ -31,7 +31,7 @@ def _length_at(kind: Kind, data: bytes, offset: int) -> int:
     if not _MODE.match(data, offset + _MODE_OFFSET):
         return 0
     ms, day, ratio, telemetry_format = _CHECKED.unpack_from(data, offset)
-    dated = day in _DAYS and 0 <= ms < MS_PER_DAY + 1000
+    dated = day in _DAYS and 0 <= ms <= dates.LAST_MS_OF_LEAP_DAY
     return record_layout(kind, telemetry_format, ratio).itemsize if dated else 0
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import text
-from crs_core.arrays import Array, Columns, places_in_runs, run_starts
+from crs_core.arrays import Array, Columns, places_in_runs, rows_at, run_starts
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.isee3.frame_numbers import number_frames
@@ -156,7 +156,7 @@ def _read_raw(data: bytes, findings: Findings) -> Frames:
             findings.lose(f"no whole frame stands at byte {start:,}", size)
     within = places_in_runs(count)
     byte = np.repeat(bounds[:-1], count) + within * FRAME_BYTES
-    words = np.lib.stride_tricks.sliding_window_view(np.frombuffer(data, np.uint8), FRAME_BYTES)[byte]
+    words = rows_at(data, byte, FRAME_BYTES)
     # Nothing says that the parity was checked, so the best that a raw frame can be is good.
     quality = np.where(_in_sync(words), GOOD, POOR).astype(np.uint8)
     return Frames(words, quality, np.arange(len(byte)), byte, findings)

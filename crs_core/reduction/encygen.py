@@ -120,7 +120,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
         ),
         "chapters": tables.columns_of(introductions)
         | {
-            "tape": verses.constant(inputs.name, len(chapters)),
+            "tape": tables.constant(inputs.name, len(chapters)),
             "simulated": np.full(len(chapters), bool(header.get("simulated"))),
             "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses, mapped),
         },

@@ -41,10 +41,6 @@ class EventSlots:
         return real
 
 
-def constant(text: str, rows: int) -> pa.Array:
-    return tables.labelled(np.zeros(rows, np.int16), [text])
-
-
 def volume_totals(chapters: Columns) -> Verse:
     """The part of each volume's introduction that follows from its chapters' TOTALLED columns."""
     first = run_starts(chapters["volume"])
@@ -66,7 +62,7 @@ def volumes(chapters: Columns, seconds: int, **alike: Any) -> Verse:
     start = dates.volume_start(totals["volume"], seconds)
     alike = {"program_version": PROGRAM_VERSION, "program_date": PROGRAM_DATE} | alike
     repeated = {
-        name: constant(value, len(start)) if isinstance(value, str) else np.full(len(start), value)
+        name: tables.constant(value, len(start)) if isinstance(value, str) else np.full(len(start), value)
         for name, value in alike.items()
         if value is not None
     }
@@ -152,7 +148,7 @@ def pha_history(systems: Mapping[str, Array], marks: Columns, chapters: Chapters
         before = types[first - 1, -EVENTS_BEFORE:]
         bounds = np.append(first, len(types)) * types.shape[1]
         part = {
-            "system": constant(name, len(first)),
+            "system": tables.constant(name, len(first)),
             "previous_types": tables.rows_as_lists(before, (before != PADDED) & unbroken[:, None]),
             "data_types": tables.lists(tables.nullable(types, types != PADDED), bounds),
         }

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import dates, tables
-from crs_core.arrays import Array
+from crs_core.arrays import Array, within
 from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.formats import TABLES
@@ -57,9 +57,9 @@ class Store:
             check_choice(f"column of {table}", name, whole.names)
         return whole if columns is None else pa.schema([whole.field(name) for name in columns])
 
-    def span(self, spacecraft: str, collection: str | None = None) -> tuple[int, int] | None:
+    def span(self, spacecraft: str, collection: str) -> tuple[int, int] | None:
         """From the first time that the spacecraft's data covers to the last."""
-        return self.snapshot.span(spacecraft=spacecraft, **({"collection": collection} if collection else {}))
+        return self.snapshot.span(spacecraft=spacecraft, collection=collection)
 
     def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
         """The table's Parquet files. Every row in them is live, so any reader can take them as they are."""
@@ -109,7 +109,7 @@ class Store:
             order = tables.to_numpy(rows[key])
             if first is not None or last is not None:
                 time = dates.volume_start(order, seconds) if (seconds := group[0].volume_seconds) else order
-                inside = (time >= (-np.inf if first is None else first)) & (time < (np.inf if last is None else last))
+                inside = within(time, first, last)
                 rows, order = (rows, order) if inside.all() else (rows.filter(inside), order[inside])
             if len(group) > 1:
                 rows = rows.take(np.argsort(order, kind="stable"))

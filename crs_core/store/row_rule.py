@@ -41,8 +41,8 @@ class RowRule:
 
     def _beaten(self, name: str, rows: pa.Table, better: list[Member]) -> Array:
         keys = tables.key_names(rows.schema)
-        plain = tables.plain_schema(rows.select(keys).schema)
-        numbered = rows.select(keys).cast(plain).append_column("row", pa.array(np.arange(len(rows))))
+        numbered = tables.numbered_keys(rows)
+        plain = numbered.select(keys).schema
         beaten = np.zeros(len(rows), bool)
         for rival in (each for each in better if name in each.parts[0].tables):
             theirs = read_table(self._files, work.own_files(rival, 0)[rival.parts[0].tables.index(name)], keys)

@@ -5,7 +5,6 @@ A block and each segment in it begin with a four-byte word whose first half is t
 
 import re
 import struct
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from crs_core.findings import Findings, combined
 from crs_core.stage import Facts
 from crs_core.tapes.image import RECORD, TapeImage
-from crs_core.tapes.records import Framing, cut_unframed
+from crs_core.tapes.records import Framing, cut_unframed, matches_of
 
 _DESCRIPTOR = struct.Struct(">HBB")
 _WHOLE, _FIRST, _LAST, _MIDDLE = range(4)
@@ -97,8 +96,4 @@ def _length_at(data: bytes, offset: int) -> int:
     return length if _segments(data, offset, length) else 0
 
 
-def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
-    return (match.start() for match in _DESCRIPTOR_START.finditer(data, start, stop))
-
-
-_FRAMING = Framing(_length_at, _candidates)
+_FRAMING = Framing(_length_at, matches_of(_DESCRIPTOR_START))

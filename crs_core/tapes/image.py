@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from crs_core.arrays import Array
+from crs_core.arrays import Array, rows_at
 from crs_core.errors import TapeError
 from crs_core.findings import Findings, combined
 from crs_core.settings import Limits
@@ -47,11 +47,7 @@ class TapeImage:
 
     def rows(self, size: int, which: Array | slice = slice(None)) -> Array:
         """The first `size` bytes of the chosen records, one to a row."""
-        offsets = self.records["offset"][which]
-        if not len(offsets):
-            return np.zeros((0, size), np.uint8)
-        rows: Array = np.lib.stride_tricks.sliding_window_view(np.frombuffer(self.data, np.uint8), size)[offsets]
-        return rows
+        return rows_at(self.data, self.records["offset"][which], size)
 
     def joined(self) -> bytes:
         """All records end to end, for formats that pay no heed to blocks."""

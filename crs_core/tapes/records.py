@@ -1,5 +1,6 @@
 """Cut flat files and blocked records into a format's own records."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -39,6 +40,11 @@ class Framing:
             if size and (unframed or (start == offset and length % size == 0)):
                 return True
         return False
+
+
+def matches_of(pattern: re.Pattern[bytes]) -> Callable[[bytes, int, int], Iterator[int]]:
+    """A Framing's candidates, for records that begin with this pattern."""
+    return lambda data, start, stop: (match.start() for match in pattern.finditer(data, start, stop))
 
 
 def cut_unframed(image: TapeImage, framing: Framing) -> TapeImage:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +15,7 @@ from crs_core.options import TapeOptions
 from crs_core.reduction.timeline import origins
 from crs_core.stage import Facts, Product
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed
+from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed, matches_of
 from crs_core.text import counted
 from crs_core.times import iso
 from crs_core.voyager import layout
@@ -28,8 +27,7 @@ _HEADER_START = re.compile(
 )
 
 
-def _candidates(data: bytes, start: int, stop: int) -> Iterator[int]:
-    return (match.start() for match in _HEADER_START.finditer(data, start, stop))
+_candidates = matches_of(_HEADER_START)
 
 
 def _length_at(data: bytes, offset: int) -> int:

@@ -98,14 +98,10 @@ class YohkohFile:
         repeat: Array | None = None,
     ) -> None:
         variant = np.zeros(len(time), np.int64) if variant is None else variant
-        keys = {"time": time, "file_type": self.labels(self.file_type, len(time)), "variant": variant}
+        keys = {"time": time, "file_type": tables.constant(self.file_type, len(time)), "variant": variant}
         self.tables[table] = tables.build_partly(
             TABLES[table], keys | columns | keys | {"repeat": repeats(time, variant) if repeat is None else repeat}
         )
-
-    @staticmethod
-    def labels(text: str, rows: int) -> pa.Array:
-        return tables.labelled(np.zeros(rows), [text])
 
     def _check_pointers(self) -> None:
         size, stated = len(self.data), int(self.pointer["totbytes"])

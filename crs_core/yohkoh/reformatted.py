@@ -83,7 +83,7 @@ def _roadmap(
     texts = {"instrument": instrument, "file": name, "file_id": text_of(file.header["fileid"][0])}
     return (
         columns
-        | {column: file.labels(text, len(row)) for column, text in texts.items()}
+        | {column: tables.constant(text, len(row)) for column, text in texts.items()}
         | {"mode": _named(mode, MODES), "telemetry_rate": _named(rate, _RATES)}
         | {"byteskip": offsets, "data_set": np.arange(len(row))}
     )

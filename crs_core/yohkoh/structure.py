@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import dates, tables
-from crs_core.arrays import Array
-from crs_core.times import MS_PER_DAY, to_ms
+from crs_core.arrays import Array, rows_at
+from crs_core.times import to_ms
 
 ByteOrder = Literal["<", ">"]
 DAY_ONE = to_ms("1979-01-01")
@@ -60,7 +60,7 @@ def moments(values: Array) -> tuple[Array, Array]:
     """The times of `when` fields, and whether each is possible."""
     ms, day = values["ms"], values["day"]
     return dates.from_day_number(day, ms, DAY_ONE), (day >= 1) & (day < _LAST_DAY) & (ms >= 0) & (
-        ms < MS_PER_DAY + 1000
+        ms <= dates.LAST_MS_OF_LEAP_DAY
     )
 
 
@@ -113,9 +113,7 @@ class Structure:
         return fields
 
     def read(self, data: bytes, offsets: Array | list[int], encoding: Encoding) -> Array:
-        if not len(offsets):
-            return np.zeros(0, self._dtype)
-        rows = np.lib.stride_tricks.sliding_window_view(np.frombuffer(data, np.uint8), self.size)[offsets]
+        rows = rows_at(data, offsets, self.size)
         return np.asarray(rows.view(self._dtype.newbyteorder(encoding.byte_order))[:, 0])
 
     def columns(self, records: Array, encoding: Encoding) -> dict[str, Any]:
