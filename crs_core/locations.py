@@ -39,11 +39,6 @@ def name_of(url: str) -> str:
     return printable(posixpath.basename(absolute(url).replace(os.sep, "/")) or url)
 
 
-def modified(details: dict[str, Any]) -> float:
-    """When a listed file last changed, in seconds since 1970."""
-    return float(details["LastModified"].timestamp() if "LastModified" in details else details["mtime"])
-
-
 @contextmanager
 def faults(url: str, refusal: type[CrsError]) -> Iterator[None]:
     """Turn the errors of the disk and of S3 into one line each, and tell those that can pass.

@@ -5,12 +5,13 @@ import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
 from crs_core import locations
 from crs_core.errors import StoreError
+from crs_core.folders import Entry, files_under
 from crs_core.version import __version__
 
 FORMAT_VERSION = 1
@@ -23,11 +24,6 @@ T = TypeVar("T")
 
 class _Marker(msgspec.Struct):
     format_version: int
-
-
-class Entry(NamedTuple):
-    size: int
-    modified: float
 
 
 class Files:
@@ -109,10 +105,7 @@ class Files:
         return None
 
     def list(self, folder: str) -> dict[str, Entry]:
-        with self._faults():
-            found = self._filesystem.find(f"{self._root}/{folder}", detail=True)
-        start = len(self._root) + 1
-        return {path[start:]: Entry(each["size"], locations.modified(each)) for path, each in found.items()}
+        return {f"{folder}/{name}": entry for name, entry in files_under(self.url_of(folder), StoreError).items()}
 
     def damage(self, path: str, what: str) -> StoreError:
         return StoreError(f"{self.url_of(path)} {what}; run `crs verify`")

@@ -12,7 +12,7 @@ from crs_core.settings import Limits
 from crs_core.tapes.image import check_blocks, check_size
 
 _FOLDER_HEADER = {"comment": "packed from a folder by crs"}
-_DESKTOP_LITTER = {"thumbs.db", "desktop.ini", "__macosx"}
+_DESKTOP_LITTER = {"thumbs.db", "desktop.ini", "__macosx", "lost+found", "system volume information", "$recycle.bin"}
 
 
 def recognise(data: bytes) -> bool:
@@ -28,7 +28,7 @@ def is_folder(data: bytes) -> bool:
 
 
 def is_litter(name: str) -> bool:
-    """Hidden files, and those that a desktop leaves in any folder."""
+    """Hidden files, and those that a desktop or a file system leaves in a folder."""
     return any(part.startswith(".") or part.lower() in _DESKTOP_LITTER for part in _parts(name))
 
 

@@ -1,13 +1,12 @@
 """Read a tape's bytes from a file or a folder, here or on S3."""
 
-import posixpath
-from typing import Any
-
 from crs_core import locations
 from crs_core.errors import TapeError
+from crs_core.folders import files_under
 from crs_core.settings import Limits
 from crs_core.tapes import bundle
 from crs_core.tapes.image import check_size
+from crs_core.text import printable
 
 
 def read_source(url: str, limits: Limits) -> bytes:
@@ -17,7 +16,7 @@ def read_source(url: str, limits: Limits) -> bytes:
         with locations.faults(url, TapeError):
             details = filesystem.info(path)
             if details["type"] == "directory":
-                return _read_folder(filesystem, path, limits)
+                return _read_folder(url, limits)
             if details["type"] != "file":
                 raise TapeError("is not a file or a folder; copy the tape to a file first")
             check_size(details["size"], limits)
@@ -27,9 +26,11 @@ def read_source(url: str, limits: Limits) -> bytes:
         raise TapeError("does not exist") from None
 
 
-def _read_folder(filesystem: Any, path: str, limits: Limits) -> bytes:
-    found = filesystem.find(path, detail=True)
-    names = {posixpath.relpath(each, path): each for each in found if not each.endswith("/")}
-    names = {name: each for name, each in names.items() if not bundle.is_litter(name)}
-    check_size(sum(found[each]["size"] for each in names.values()), limits)
-    return bundle.pack_folder((name, filesystem.cat_file(each)) for name, each in names.items())
+def _read_folder(url: str, limits: Limits) -> bytes:
+    filesystem, path = locations.resolve(url)
+    found = files_under(url, TapeError, skip=bundle.is_litter)
+    for name, entry in found.items():
+        if not entry.is_file:
+            raise TapeError(f"holds {printable(name)}, which is not a file")
+    check_size(sum(entry.size for entry in found.values()), limits)
+    return bundle.pack_folder((name, filesystem.cat_file(f"{path}/{name}")) for name in found)

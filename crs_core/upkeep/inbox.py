@@ -5,15 +5,14 @@ and one when there is nothing more to try.
 """
 
 import hashlib
-import posixpath
 import time
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from crs_core import locations
 from crs_core.errors import CrsError, PassingFault, TapeError
+from crs_core.folders import Entry, files_under
 from crs_core.settings import Settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
@@ -80,12 +79,9 @@ class Inbox:
                 )
             elif not filesystem.isdir(root):
                 raise CrsError(f"{self.url}: the inbox does not exist")
-            found = filesystem.find(root, detail=True)
-        tapes: dict[str, dict[str, Any]] = {}
-        for path, details in sorted(found.items()):
-            name = posixpath.relpath(path, root)
-            if not is_litter(name) and not path.endswith("/") and name != ".":
-                tapes.setdefault(name.partition("/")[0], {})[name] = details
+        tapes: dict[str, dict[str, Entry]] = {}
+        for name, entry in files_under(self.url, CrsError, skip=is_litter, lenient=True).items():
+            tapes.setdefault(name.partition("/")[0], {})[name] = entry
         return [
             _arrival(f"{self.url}/{name}", contents)
             for name, contents in tapes.items()
@@ -93,13 +89,10 @@ class Inbox:
         ]
 
 
-def _arrival(url: str, contents: dict[str, Any]) -> Arrival:
-    # A copy may keep the original's modification time. Its status-change time is always fresh.
-    times = [max(locations.modified(each), each.get("created") or 0) for each in contents.values()]
-    state = [
-        (name, each["size"], each.get("ETag"), when) for (name, each), when in zip(contents.items(), times, strict=True)
-    ]
-    return Arrival(url, hashlib.sha256(repr((url, state)).encode()).hexdigest()[:32], max(times))
+def _arrival(url: str, contents: dict[str, Entry]) -> Arrival:
+    state = [(name, entry.size, entry.etag, entry.changed) for name, entry in contents.items()]
+    signature = hashlib.sha256(repr((url, state)).encode()).hexdigest()[:32]
+    return Arrival(url, signature, max(entry.changed for entry in contents.values()))
 
 
 def _stem(arrival: Arrival) -> str:

@@ -5,10 +5,12 @@ from pathlib import Path
 from crs_core import intake, open_store, pipeline
 from crs_core.formats import TABLES
 from crs_core.options import TapeOptions
+from crs_core.settings import Inbox as InboxSettings
 from crs_core.settings import Retries, Settings
 from crs_core.store.files import Files
 from crs_core.upkeep import reruns
 from crs_core.upkeep.check import StoreCheck
+from crs_core.upkeep.inbox import Inbox
 from tests.support.data import simulated
 
 NO_RETRIES = Settings(retries=Retries(count=0))
@@ -51,6 +53,15 @@ def rerun(store, *names, settings=NO_RETRIES, stale=False, force=False):
     for request in requests:
         run_job(intake.new_job(request.tape, request.store, settings, request.options, request.sha256, force=force))
     return [request.name for request in requests]
+
+
+def sweep(url="inbox", settle_seconds=0, settles=True):
+    """The names that a sweep of the inbox takes."""
+    box = Inbox(url, Files("store").prepare(), Settings(inbox=InboxSettings(settle_seconds=settle_seconds)))
+    taken = [arrival for arrival in box.look()[0] if box.take(arrival)]
+    for arrival in taken if settles else ():
+        box.settle(arrival)
+    return [arrival.url.rpartition("/")[2] for arrival in taken]
 
 
 def states(store):

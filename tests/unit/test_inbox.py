@@ -5,21 +5,10 @@ import pytest
 
 from crs_core import open_store
 from crs_core.errors import CrsError
-from crs_core.settings import Inbox as InboxSettings
-from crs_core.settings import Settings
 from crs_core.store.files import Files
 from crs_core.upkeep import history
-from crs_core.upkeep.inbox import Inbox
 from tests.support.data import NEW_YEAR
-from tests.support.stores import ingest, save
-
-
-def sweep(url="inbox", settle_seconds=0, settles=True):
-    box = Inbox(url, Files("store").prepare(), Settings(inbox=InboxSettings(settle_seconds=settle_seconds)))
-    taken = [arrival for arrival in box.look()[0] if box.take(arrival)]
-    for arrival in taken if settles else ():
-        box.settle(arrival)
-    return [arrival.url.rpartition("/")[2] for arrival in taken]
+from tests.support.stores import ingest, save, sweep
 
 
 def test_only_what_is_new_or_changed_is_taken():
