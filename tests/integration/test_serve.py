@@ -68,7 +68,8 @@ def test_a_tape_dropped_into_the_inbox_is_reduced_by_the_schedule(served):
         runs = served.prefect.post("/flow_runs/filter", flows={"name": {"any_": ["sweep-inbox"]}}, sort="END_TIME_DESC")
         return [run["state"]["message"] for run in runs if run["state_type"] in ("COMPLETED", "FAILED")]
 
-    eventually(lambda: (messages := sweep_messages())[0] == "0 done, 0 failed" and "is empty" in "".join(messages))
+    # A tape is done a moment before its sweep is, so there may be no message yet.
+    eventually(lambda: (messages := sweep_messages())[:1] == ["0 done, 0 failed"] and "is empty" in "".join(messages))
     assert served.prefect.post("/flow_runs/count", flow_runs={"name": {"any_": ["empty.tap", NEW_YEAR.name]}}) == 2
     eventually(lambda: "0 done, 0 failed" in httpx.get(served.dashboard, trust_env=False).text)
     inbox = served.prefect.get("/deployments/name/sweep-inbox/inbox")

@@ -20,12 +20,21 @@ def in_hand(stages=("extract", "monitor", "analyze", "work")):
     return next((tape for tape in tapes if tape.state == "running" and tape.stage in stages), None)
 
 
+def stopped_within_a_tape(process):
+    """Looks while the process stands still, so that it cannot move on between the look and a kill."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitpid(process.pid, os.WUNTRACED)
+    if not (tape := in_hand()):
+        process.send_signal(signal.SIGCONT)
+    return tape
+
+
 def test_one_rerun_finishes_a_batch_whose_process_was_killed(crs, prefect):
     tapes = overlapping_tapes(4)
     with running("run", *CRS, "run", *tapes) as process:
-        eventually(in_hand, pause=0.01)
+        cut_off = eventually(lambda: in_hand() and stopped_within_a_tape(process), pause=0.01)
         process.kill()
-    cut_off = next(tape for tape in open_store(STORE).tapes() if tape.state == "failed")
+    assert states(STORE)[cut_off.name] == "failed"
     assert "was interrupted" in crs("status").out
     crs("rerun", "--failed")
     assert set(states(STORE).values()) == {"done"}
