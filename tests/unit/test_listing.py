@@ -30,16 +30,13 @@ def unreadable(monkeypatch):
     return lambda folder, code=errno.EACCES: faults.update({os.path.abspath(folder): code})
 
 
-def test_a_folder_that_appears_on_s3_while_it_is_listed_is_no_file(s3, monkeypatch):
-    import s3fs
+def test_a_folder_that_appears_on_s3_while_it_is_listed_is_no_file(s3):
+    # After an empty listing, s3fs asks whether the folder's name is that of a file.
+    def another_writer_gets_in(method, path):
+        if method == "HEAD" and path.endswith("/snapshots"):
+            s3.put("store/snapshots/00000001.parquet", b"first")
 
-    ask = s3fs.S3FileSystem._info
-
-    async def after_another_writer(filesystem, path, *arguments, **options):
-        s3.put("store/snapshots/00000001.parquet", b"first")
-        return await ask(filesystem, path, *arguments, **options)
-
-    monkeypatch.setattr(s3fs.S3FileSystem, "_info", after_another_writer)
+    s3.fault = another_writer_gets_in
     files = Files(s3.url("store"))
     assert files.list("snapshots") == {}
     assert snapshots.numbers(files) == [1]
