@@ -40,6 +40,8 @@ class Coverage:
     stretches: list[Stretch]
     gaps: list[Stretch]
     """Those of 15 minutes or more, longest first."""
+    by_file: bool
+    """Only each file's first and last time is known, so there may be gaps besides these."""
 
     @property
     def share_covered(self) -> float:
@@ -67,7 +69,7 @@ def coverage(store: Store, spacecraft: str, cells: int = 400) -> Coverage:
     gaps = [
         Stretch(int(gap_start[n]), int(gap_stop[n]), "gap") for n in np.argsort(gap_start - gap_stop, kind="stable")
     ]
-    return Coverage(int(edges[0]), int(edges[-1]), stretches, gaps)
+    return Coverage(int(edges[0]), int(edges[-1]), stretches, gaps, by_file=not spans)
 
 
 def _spread(edges: Array, start: Array, stop: Array, amounts: Array) -> Array:

@@ -12,6 +12,7 @@ from crs_app.web.app import create_app
 from crs_core import open_store
 from crs_core.errors import CrsError
 from crs_core.store.files import Files
+from tests.support import helios_bytes
 from tests.support.data import NEW_YEAR, VOYAGER, simulated
 from tests.support.stores import ingest, save
 
@@ -72,6 +73,14 @@ def test_the_timeline_shows_the_gap_between_two_tapes(client):
     stretches = re.findall(r'class="(\w+)" x="[\d.]+" width="([\d.]+)"', timeline)
     widths = [(grade, float(width)) for grade, width in stretches if grade != "patchy"]
     assert widths == [(grade, pytest.approx(n, abs=10)) for grade, n in [("good", 200), ("gap", 600), ("good", 200)]]
+
+
+def test_coverage_that_is_known_only_by_file_is_not_called_complete(client):
+    ingest("store", save("merged", helios_bytes.merged(hour=0) + helios_bytes.merged(hour=240)))
+    by_file, by_chapter = visit("store").get("/").text, client.get("/").text
+    claims = ("% covered", "No gap", "within a file does not show")
+    assert [claim in by_file for claim in claims] == [False, False, True]
+    assert [claim in by_chapter for claim in claims] == [True, True, False]
 
 
 @pytest.mark.parametrize(("good", "grade"), [(96, "good"), (94, "fair"), (81, "fair"), (79, "poor"), (0, "poor")])
