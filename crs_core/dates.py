@@ -5,6 +5,7 @@ import numpy as np
 from crs_core.arrays import Array
 from crs_core.times import MS_PER_DAY
 
+VOLUME_SECONDS, ENCOUNTER_SECONDS = 900, 96
 LAST_MS_OF_LEAP_DAY = MS_PER_DAY + 999
 VOLUME_EPOCH_MS = 220_924_800_000  # 1977-01-01T00:00Z, the start of volume 0
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.csv as csv
 
 from crs_app.web.views import browsable
-from crs_core import tables
+from crs_core import dates, tables
 from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
 from crs_core.analysis.results import RATE_UNITS, ratio
 from crs_core.analysis.selection import Rate, Selection
@@ -46,7 +46,7 @@ class DataSet:
 
     @property
     def seconds(self) -> int:
-        return self.store.volume_seconds(self.spacecraft) or 900
+        return self.store.volume_seconds(self.spacecraft) or dates.VOLUME_SECONDS
 
     @property
     def units(self) -> dict[str, str]:
@@ -64,7 +64,7 @@ class DataSet:
             "stopDate": iso(stop),
             "sampleStartDate": iso(start),
             "sampleStopDate": iso(min(stop, start + 96_000 * self.seconds)),
-            "cadence": "PT15M" if self.seconds == 900 else f"PT{self.seconds}S",
+            "cadence": "PT15M" if self.seconds == dates.VOLUME_SECONDS else f"PT{self.seconds}S",
             "timeStampLocation": "begin",
             "description": f"{self.title}. {_ABOUT[self.kind]}",
             "x_snapshot": self.store.snapshot.number,

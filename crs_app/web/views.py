@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from starlette.datastructures import QueryParams
 
-from crs_core import analysis
+from crs_core import analysis, dates
 from crs_core.analysis import expressions
 from crs_core.analysis.fluxplot import parse_band
 from crs_core.analysis.histogram import CHANNELS
@@ -76,7 +76,9 @@ class View:
         if (given := self.query.get("every", "").strip()) not in ("", "auto"):
             return given
         choices = (
-            INTERVALS if self.store.volume_seconds(self.spacecraft) == 900 else ("96s", "16min", "2h", *INTERVALS[2:])
+            INTERVALS
+            if self.store.volume_seconds(self.spacecraft) == dates.VOLUME_SECONDS
+            else ("96s", "16min", "2h", *INTERVALS[2:])
         )
         return next(
             (each for each in choices if self.stop - self.start <= duration_ms(each) * _POINTS_SOUGHT), choices[-1]

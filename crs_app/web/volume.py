@@ -4,6 +4,7 @@ from fastapi import APIRouter, Response
 
 from crs_app.web.site import CurrentSite
 from crs_app.web.views import browsable, check_time
+from crs_core import dates
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, StoreError
 from crs_core.store.work import ENCY
@@ -29,7 +30,7 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
     check_choice("spacecraft with volumes in this store", spacecraft := spacecraft or present[0], present)
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
     check_time(when)
-    step = (store.volume_seconds(spacecraft) or 900) * 1000
+    step = (store.volume_seconds(spacecraft) or dates.VOLUME_SECONDS) * 1000
     shared = {"kind": "volume", "spacecraft": spacecraft, "present": present, "when": when, "step": step}
     try:
         found = provenance(store, spacecraft, when)

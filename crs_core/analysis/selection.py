@@ -61,7 +61,7 @@ class Selection:
                 + " in that period" * bool(start or stop)
             )
         self.origin = Origin(spacecraft, store.snapshot.number, any(each.simulated for each in members))
-        self._volume_seconds = members[0].volume_seconds or 900
+        self._volume_seconds = members[0].volume_seconds or dates.VOLUME_SECONDS
         step = duration_ms(every) if isinstance(every, str) else every
         self._by_volume = step is None or step % (self._volume_seconds * 1000) == 0
         held = min(each.start for each in members), max(each.stop for each in members)

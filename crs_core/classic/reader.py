@@ -25,7 +25,6 @@ from crs_core.tapes.image import TapeImage
 from crs_core.times import iso
 
 _VOYAGER_OF_ID = {1: "voyager1", 2: "voyager2", 0: "voyager2"}  # an EDR calls Voyager 2 number 0
-_ENCOUNTER_SECONDS, _USUAL_SECONDS = 96, 900
 _MINUTE_MS = 60_000
 
 
@@ -70,8 +69,8 @@ def _place(contents: Contents, volumes: Array, chapters: Array, findings: Findin
         fits: Array = (dates.volume_start(volumes["volume"], seconds) - stated) // _MINUTE_MS == 0
         return fits
 
-    encounter = number_fits(_ENCOUNTER_SECONDS).sum() > number_fits(_USUAL_SECONDS).sum()
-    seconds = _ENCOUNTER_SECONDS if encounter else _USUAL_SECONDS
+    encounter = number_fits(dates.ENCOUNTER_SECONDS).sum() > number_fits(dates.VOLUME_SECONDS).sum()
+    seconds = dates.ENCOUNTER_SECONDS if encounter else dates.VOLUME_SECONDS
     number = np.where(
         number_fits(seconds) | ~valid, volumes["volume"], dates.volume_of(stated + _MINUTE_MS - 1, seconds)
     )
@@ -85,8 +84,8 @@ def _place(contents: Contents, volumes: Array, chapters: Array, findings: Findin
     volume = np.where(parent >= 0, np.append(number, 0)[parent], dates.volume_of(start, seconds))
     begins, length = dates.volume_start(volume, seconds), seconds * 1000
     # A chapter may reach past its volume by part of a commutator cycle, but not by another quarter of an hour.
-    near = (start >= begins - _USUAL_SECONDS * 1000) & (start < begins + length + _USUAL_SECONDS * 1000)
-    sound = start_valid & stop_valid & near & (stop >= start) & (stop < start + 6 * _USUAL_SECONDS * 1000)
+    near = (start >= begins - dates.VOLUME_SECONDS * 1000) & (start < begins + length + dates.VOLUME_SECONDS * 1000)
+    sound = start_valid & stop_valid & near & (stop >= start) & (stop < start + 6 * dates.VOLUME_SECONDS * 1000)
     for row in np.flatnonzero(~sound).tolist():
         outcome = "it is taken to fill its volume" if parent[row] >= 0 else "its volume is lost too, so it is left out"
         findings.warn(f"{contents.image.place(contents.chapters[row])}: the chapter's times are impossible; {outcome}")

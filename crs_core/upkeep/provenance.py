@@ -29,7 +29,7 @@ def provenance(store: Store, spacecraft: str, time: int) -> Facts:
 
 
 def _of_volume(store: Store, spacecraft: str, time: int) -> Facts:
-    seconds = store.volume_seconds(spacecraft) or 900
+    seconds = store.volume_seconds(spacecraft) or dates.VOLUME_SECONDS
     volume = dates.volume_of(np.array([time]), seconds)
     start = int(dates.volume_start(volume, seconds)[0])
     stop = start + seconds * 1000
