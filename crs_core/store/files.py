@@ -1,6 +1,7 @@
 """The store's files, on disk or on S3. Every write is all or nothing."""
 
 import os
+import posixpath
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -105,7 +106,8 @@ class Files:
         return None
 
     def list(self, folder: str) -> dict[str, Entry]:
-        return {f"{folder}/{name}": entry for name, entry in files_under(self.url_of(folder), StoreError).items()}
+        found = files_under(self.url_of(folder), StoreError)
+        return {posixpath.join(folder, name): entry for name, entry in found.items()}
 
     def damage(self, path: str, what: str) -> StoreError:
         return StoreError(f"{self.url_of(path)} {what}; run `crs verify`")
