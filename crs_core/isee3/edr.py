@@ -53,9 +53,13 @@ def _length_at(data: bytes, offset: int) -> int:
 def _count_blocks(data: bytes, offset: int) -> tuple[int, int]:
     """How many of a record's blocks start like data, and how many like neither data nor padding."""
     starts = range(offset, min(offset + 4 * BLOCK.itemsize, len(data) - _BLOCK_START.size), BLOCK.itemsize)
-    heads = [head for start in starts if any(head := _BLOCK_START.unpack_from(data, start))]
+    heads = [_BLOCK_START.unpack_from(data, start) for start in starts if not _is_padding(data, start)]
     days = [day for experiment, day, _ in heads if experiment == EXPERIMENT]
     return sum(1 <= day <= 366 for day in days), len(heads) - len(days)
+
+
+def _is_padding(data: bytes, start: int) -> bool:
+    return _PADDING.startswith(data[start : start + BLOCK.itemsize])
 
 
 def _starts_record(data: bytes, offset: int) -> bool:
@@ -100,13 +104,26 @@ def open_edr(image: TapeImage) -> Edr:
     is_header[is_header] = ~image.rows(RECORD_BYTES, is_header)[:, FILE_HEADER.itemsize :].any(axis=1)
     headers = heads[is_header]
     if image.container == "length-prefixed":
-        # A record that gained two bytes pushes out its spare zeros, which then read as a tape mark.
-        doubtful = following(changes(image.records["file"]) & ~is_header, False) & ~is_header
-        findings = Findings()
+        doubtful, findings = _before_false_marks(image, is_header), Findings()
         for index in np.flatnonzero(doubtful).tolist():
-            findings.lose(f"{image.place(index)} may have gained bytes: no header follows its tape mark", RECORD_BYTES)
+            findings.lose(f"{image.place(index)} may have gained bytes, which read as a tape mark", RECORD_BYTES)
         image, is_header = image.with_records(image.records[~doubtful], findings), is_header[~doubtful]
     return Edr(image, is_header, headers)
+
+
+def _before_false_marks(image: TapeImage, is_header: Array) -> Array:
+    """A record that gained a few bytes pushes out its spare zeros, which then read as a tape mark.
+
+    Then no header follows the mark, or a block is out of place, or data has moved into its spare bytes.
+    """
+    before_mark = following(changes(image.records["file"]), False)
+    spare = image.records["offset"][:, None] + np.arange(BLOCKS_PER_RECORD * BLOCK.itemsize, RECORD_BYTES)
+    spare_used = np.frombuffer(image.data, np.uint8)[spare].any(axis=1)
+    unlike_the_others = spare_used & ~spare_used[~before_mark].any()
+    doubtful: Array = before_mark & ~is_header
+    for index in np.flatnonzero(doubtful & following(is_header, False) & ~unlike_the_others).tolist():
+        doubtful[index] = _count_blocks(image.data, int(image.records["offset"][index]))[1] > 0
+    return doubtful
 
 
 def verify(image: TapeImage, options: TapeOptions) -> Product:

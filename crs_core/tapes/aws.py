@@ -70,9 +70,17 @@ def _chunk_at(data: bytes, position: int) -> _Chunk | None:
 
 
 def _is_followed(data: bytes, chunk: _Chunk) -> bool:
-    """Whether the next header confirms this chunk's length, or the file ends with it."""
-    confirmation = data[chunk.end + 2 : chunk.end + 4]
-    return chunk.end == len(data) or confirmation == (chunk.end - chunk.start).to_bytes(2, "little")
+    """A chunk that gained or lost bytes can take a later header's own, equal length for its confirmation."""
+    if not _is_confirmed(data, chunk):
+        return False
+    return not _is_confirmed(data, _chunk_at(data, chunk.end + 2)) or _is_confirmed(data, _chunk_at(data, chunk.end))
+
+
+def _is_confirmed(data: bytes, chunk: _Chunk | None) -> bool:
+    """Whether the next header repeats this chunk's length, or the file ends with it."""
+    if chunk is None:
+        return False
+    return chunk.end == len(data) or data.startswith((chunk.end - chunk.start).to_bytes(2, "little"), chunk.end + 2)
 
 
 def _block_at(data: bytes, position: int) -> list[_Chunk]:

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import islice, pairwise, product
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from crs_core.tapes.labels import LABEL_BYTES
 _SHORTEST_RECORD = 12
 _MOST_MARKS_IN_A_ROW = 3
 _LOOK_AHEAD = 32
+_LONG_WALK = 256
 _CONVINCING = 8  # records of lengths that repeat
 _FEW_LENGTHS = 3
 _FIRST_RECORD_WITHIN = 1 << 15
@@ -64,11 +65,25 @@ def recognise(data: bytes) -> tuple[Style, set[int]] | None:
             # A wrong style can keep in step by taking a record's last two zeros for a tape mark.
             found = [index for index, (length, _) in enumerate(steps) if length in repeated]
             marks = sum(length == 0 for length, _ in steps[: max(found, default=0)])
+            if _goes_astray(data, style):
+                repeated -= _repeated_by_chance([length for length, _ in steps], repeated)
             readings.append((len(found) - marks, exact, style, repeated or set(lengths)))
     best = max(readings, key=lambda reading: reading[:2], default=None)
     if best and best[0] >= _CONVINCING:
         return best[2:]
     return _after_damaged_start(data) or (best[2:] if best else None)
+
+
+def _goes_astray(data: bytes, style: Style) -> bool:
+    steps = list(islice(style.walk(data, 0), _LONG_WALK))
+    return len(steps) < _LONG_WALK and steps[-1][1] < len(data)
+
+
+def _repeated_by_chance(walked: list[int], repeated: set[int]) -> set[int]:
+    """Past damage the walk reads data as lengths, and data repeats itself too, but seldom twice in a row."""
+    in_a_row = {first for first, second in pairwise(walked) if first == second} & repeated - {LABEL_BYTES}
+    in_step = max((index for index, length in enumerate(walked) if length in in_a_row), default=len(walked))
+    return repeated - set(walked[:in_step])
 
 
 def _after_damaged_start(data: bytes) -> tuple[Style, set[int]] | None:

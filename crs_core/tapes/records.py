@@ -25,7 +25,7 @@ class Framing:
     """Offsets in a range, in order, at which a record may start."""
 
     lengths: tuple[int, ...] = ()
-    """The usual lengths: a hole of just such a size did not move the records around it."""
+    """The usual lengths, if the format has any."""
 
     def next_start(self, data: bytes, start: int, stop: int) -> int | None:
         found = self.candidates(data, start, stop)
@@ -140,7 +140,8 @@ def _is_whole(data: bytes, offset: int, end: int, stop: int, framing: Framing, i
     if resume < end:
         # The last record's own blocks can pass for the start of a record that is cut short.
         return resume + framing.length_at(data, resume) > stop
-    return any((resume - end) % length == 0 for length in framing.lengths)
+    # A hole of whole records like it did not move it. With any usual length, too many shifts would pass.
+    return end - offset in framing.lengths and (resume - end) % (end - offset) == 0
 
 
 def _cause(length: int, found: int, at_end: bool) -> str:

@@ -83,7 +83,8 @@ def _block_end(data: bytes, position: int) -> int:
 
 
 def _is_sound_after(data: bytes, end: int) -> bool:
-    return data[end : end + 4] == data[end - 4 : end] or bool(_block_end(data, end))
+    following = end + 4 * _marks_at(data, end)
+    return data[following : following + 4] == data[end - 4 : end] or bool(_block_end(data, end))
 
 
 def _marks_at(data: bytes, position: int) -> int:
