@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from crs_app import prefect_server
 from crs_app.main import main
@@ -31,6 +32,8 @@ prefect_server.point_client_at(f"http://127.0.0.1:{PREFECT_PORT}/api")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+# Hypothesis also draws constants from the modules imported so far, so the examples would depend on the tests before.
+pytest.MonkeyPatch().setattr(providers, "_get_local_constants", lambda: providers._local_constants)
 
 
 def pytest_unconfigure():

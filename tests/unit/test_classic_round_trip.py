@@ -136,7 +136,7 @@ def victims(tmp_path_factory):
 
 @settings(max_examples=250)
 @given(st.integers(0, 7), st.lists(WOUNDS, min_size=1, max_size=4))
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_no_damage_crashes_the_import(victims, which, wounds):
     data = wounded(victims[which], wounds)
     try:

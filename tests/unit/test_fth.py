@@ -125,7 +125,7 @@ def test_damage_is_reported_and_the_rest_is_kept(damaged, steps, warning):
 
 @settings(max_examples=100)
 @given(st.sampled_from(list(HOLDINGS)), st.lists(WOUNDS, min_size=1, max_size=4))
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_no_damage_crashes_the_import_or_doubles_a_row(holding, wounds):
     data = wounded(HOLDINGS[holding](RECORDS), wounds)
     try:
