@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise, product
+from itertools import groupby, islice, product
 from typing import Literal
 
 import numpy as np
@@ -80,8 +80,8 @@ def _goes_astray(data: bytes, style: Style) -> bool:
 
 
 def _repeated_by_chance(walked: list[int], repeated: set[int]) -> set[int]:
-    """Past damage the walk reads data as lengths, and data repeats itself too, but seldom twice in a row."""
-    in_a_row = {first for first, second in pairwise(walked) if first == second} & repeated - {LABEL_BYTES}
+    """Past damage the walk reads data as lengths, and data repeats itself too, but seldom thrice in a row."""
+    in_a_row = {length for length, run in groupby(walked) if len(list(run)) >= 3} & repeated - {LABEL_BYTES}
     in_step = max((index for index, length in enumerate(walked) if length in in_a_row), default=len(walked))
     return repeated - set(walked[:in_step])
 

@@ -35,12 +35,13 @@ def without(files, index):
         pytest.param(write.prefixed, 19 * 3530 + 200, 4, 19, id="prefixed: zeros read as marks before a header"),
         pytest.param(write.prefixed, 46_799, 1105, 13, id="prefixed: data read as lengths repeats 255"),
         pytest.param(write.prefixed, 50_419, 495, 14, id="prefixed: data read as lengths repeats 9728"),
+        pytest.param(write.prefixed, 28_684, -1428, 8, id="prefixed: data read as lengths repeats at once"),
     ],
 )
 def test_only_the_isee3_record_that_was_hit_is_lost(writer, position, change, hit):
     records, lost = salvage(writer(ISEE3_FILES), position, change)
     assert records == without(ISEE3_FILES, hit)
-    assert lost >= 3520
+    assert lost >= 3520 + min(change, 0)
 
 
 def test_data_pushed_into_the_spare_bytes_shows_that_a_mark_is_false():
