@@ -1,5 +1,6 @@
 """Take a batch of tapes through Prefect, and tell the user how each fares."""
 
+import gc
 import importlib
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ def run_batch(
     with prefect_server.connect(meanwhile=lambda: importlib.import_module("flows.batch")) as temporary:
         from flows import batch, client, cluster
 
+        gc.freeze()  # Prefect's modules never die, so collections need not walk them
         if problem := client.server_problem():
             raise CrsError(problem)
         client.close_interrupted(earlier)

@@ -1,5 +1,6 @@
 """The process that holds Prefect's server. It stops when its standard input closes."""
 
+import gc
 import os
 import sys
 import threading
@@ -21,6 +22,8 @@ def serve(port: int, temporary: bool) -> None:
         server.should_exit = True
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
+    # Prefect's modules are a vast heap that never dies, and each full collection would walk it.
+    gc.freeze()
     server.run()
     # The services have flushed. Unloading Prefect would only keep the user waiting.
     os._exit(0)

@@ -1,5 +1,6 @@
 """Run many tapes, each in a flow run of its own. One that fails does not stop the rest."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -68,6 +69,7 @@ def _start_worker() -> None:
             parent.join()
             os._exit(1)
 
+    gc.freeze()  # the imported modules never die, so collections need not walk them
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
