@@ -1,6 +1,12 @@
 """Random damage to a file."""
 
+import pytest
 from hypothesis import strategies as st
+
+# Hypothesis's own warning would hide the failure that it reports, and another test's unclosed socket is not the reader's.
+warnings_fail = pytest.mark.filterwarnings(
+    "error", "ignore::hypothesis.errors.HypothesisWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 
 WOUNDS = st.tuples(
     st.sampled_from(["overwrite", "insert", "delete", "cut", "repeat"]),

@@ -13,7 +13,7 @@ from crs_core.simulation.scenario import FAULTS
 from tests.support import containers as write
 from tests.support.data import NEW_YEAR, ROUGH, VOYAGER, assert_answers, simulated
 from tests.support.stores import assert_same, contents, ingest, save
-from tests.support.wounds import WOUNDS, wounded
+from tests.support.wounds import WOUNDS, warnings_fail, wounded
 
 SOURCES = {
     "isee3": lambda: [NEW_YEAR, ROUGH, save("faulty.tap", simulated(length="2h", faults=tuple(FAULTS)))],
@@ -136,7 +136,7 @@ def victims(tmp_path_factory):
 
 @settings(max_examples=250)
 @given(st.integers(0, 7), st.lists(WOUNDS, min_size=1, max_size=4))
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@warnings_fail
 def test_no_damage_crashes_the_import(victims, which, wounds):
     data = wounded(victims[which], wounds)
     try:

@@ -13,7 +13,7 @@ from crs_core.reduce import inspect_tape, reduce_tape
 from crs_core.settings import Limits, Monitor, Settings
 from tests.support import containers as write
 from tests.support.data import NEW_YEAR, SAMPLES
-from tests.support.wounds import WOUNDS, wounded
+from tests.support.wounds import WOUNDS, warnings_fail, wounded
 
 FILES = write.files_of(NEW_YEAR.read_bytes())
 WRITERS = {"simh": write.simh, "aws": write.aws, "prefixed": write.prefixed, "flat": write.flat}
@@ -165,7 +165,7 @@ VICTIMS = list(_victims())
 
 @settings(max_examples=400)
 @given(st.integers(0, len(VICTIMS) - 1), st.lists(WOUNDS, min_size=1, max_size=4))
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@warnings_fail
 def test_no_damage_crashes_the_reader(victim, wounds):
     data = wounded(VICTIMS[victim], wounds)
     try:
@@ -196,6 +196,7 @@ def test_bytes_gained_or_lost_never_change_a_count_and_are_always_reported(conta
     kept = np.isin(ALL, clocks(reduction))
     for table, column, per_block in (("raw_rates", "counts", 40), ("spacecraft_words", "word_122", 1)):
         assert reduction.tables[table][column].equals(CLEAN.tables[table][column].filter(kept.repeat(per_block)))
-    # A cut can touch two records. In a flat file nothing then vouches for the one before them.
-    assert len(clocks(reduction)) >= len(ALL) - (12 if container == "flat" else 8)
+    # In a flat file, a cut that touches two records leaves nothing to vouch for the one before them.
+    spans_two = container == "flat" and change < 0 and position // 3528 != (position - change - 1) // 3528
+    assert len(clocks(reduction)) >= len(ALL) - 8 - 4 * spans_two
     assert reduction.report.findings.bytes_lost > 0

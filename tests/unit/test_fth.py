@@ -18,7 +18,7 @@ from crs_core.reduce import inspect_tape, reduce_tape
 from crs_core.settings import Limits
 from tests.support import containers as write
 from tests.support.stores import assert_sound, ingest, save
-from tests.support.wounds import WOUNDS, wounded
+from tests.support.wounds import WOUNDS, warnings_fail, wounded
 
 START = datetime(1979, 3, 5, tzinfo=UTC)
 WORDS = ["41100000", "41200000", "41300000", "41400000", "41500000", "41600000"]  # 1.0 to 6.0
@@ -125,7 +125,7 @@ def test_damage_is_reported_and_the_rest_is_kept(damaged, steps, warning):
 
 @settings(max_examples=100)
 @given(st.sampled_from(list(HOLDINGS)), st.lists(WOUNDS, min_size=1, max_size=4))
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@warnings_fail
 def test_no_damage_crashes_the_import_or_doubles_a_row(holding, wounds):
     data = wounded(HOLDINGS[holding](RECORDS), wounds)
     try:
