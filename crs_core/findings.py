@@ -35,6 +35,10 @@ class Findings(msgspec.Struct):
         self.unlisted += other.unlisted
         self.bytes_lost += other.bytes_lost
 
+    def explaining(self, failure: str) -> str:
+        """The failure, with the first warning as its cause if there is one."""
+        return ": ".join([failure, *self.warnings[:1]])
+
     def lines(self) -> list[str]:
         return self.warnings + ([f"and {self.unlisted:,} more warnings"] if self.unlisted else [])
 

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from crs_core import locations
+from crs_core.choices import check_choice
 from crs_core.errors import StoreError, UsageError
 from crs_core.isee3.layout import BIT_RATE_OF_FLAG
 from crs_core.options import SPACECRAFT, TapeOptions
@@ -64,8 +65,8 @@ class Outcome(msgspec.Struct):
 def tape_options(
     start_time: str | None = None, bit_rate: int | None = None, spacecraft: str | None = None
 ) -> TapeOptions:
-    if spacecraft is not None and spacecraft not in SPACECRAFT:
-        raise UsageError(f"{spacecraft!r} is no spacecraft; try {', '.join(SPACECRAFT)}")
+    if spacecraft is not None:
+        check_choice("spacecraft", spacecraft, SPACECRAFT)
     if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
         raise UsageError(f"{bit_rate} is no ISEE-3 bit rate; choose from {sorted(set(BIT_RATE_OF_FLAG))}")
     start = to_ms(start_time) if start_time else None

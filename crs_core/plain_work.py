@@ -31,7 +31,7 @@ def plain_work(found: Mapping[str, pa.Table], findings: Findings, facts: Facts |
     """Each table has a `time`, and key columns. Of rows that repeat a key, the first is kept."""
     work = {name: _distinct(name, table, findings) for name, table in found.items() if len(table)}
     if not work:
-        raise TapeError("holds no readable record" + "".join(f": {first}" for first in findings.warnings[:1]))
+        raise TapeError(findings.explaining("holds no readable record"))
     start, stop = time_span(work)
     rows = {name: len(table) for name, table in work.items()}
     return Product(work, {"start": iso(start), "stop": iso(stop), "rows": rows} | (facts or {}), findings)

@@ -100,7 +100,7 @@ def _prepare(band: Band, intervals: int) -> _Tally:
 
 
 def _energies(stack: Stack, rate: Rate, species: Species, events: Columns, spacecraft: str) -> Array:
-    signals = np.stack([analyzer.mev(events[analyzer.column].astype(np.float64)) for analyzer in stack.analyzers])
+    signals = stack.measured(events)
     deep = (signals[2] >= stack.detectors[2].threshold_mev) | (stack.needs_third and not rate.deleted)
     # A channel of the third analyzer can be as wide as an energy bin. Spreading events over their
     # channel avoids a comb; the spread comes from the event itself, so it is the same in every query.

@@ -65,7 +65,7 @@ def matrix(
     selection = Selection(store, spacecraft, start, stop, None, calibration)
     histogram, inconsistent = Histogram(), 0
     for _, events in selection.events(Rate(rate_of(each).name, None) for each in alike):
-        signals = np.stack([each.mev(events[each.column].astype(np.float64)) for each in stack.analyzers])
+        signals = stack.measured(events)
         deep = signals[2] >= stack.detectors[2].threshold_mev
         shown = is_readable(stack, events, spacecraft) & (deep == (chosen.parameters == 3))
         if tolerance is not None:

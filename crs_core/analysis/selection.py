@@ -71,13 +71,10 @@ class Selection:
     def __len__(self) -> int:
         return len(self.edges) - 1
 
-    def slot(self, name: str) -> int:
-        return self.instrument.rate_names.index(name) + 1
-
     def sums(self, rates: Iterable[Rate]) -> dict[Rate, Sums]:
         """Counts and seconds in each interval. The files are read once for all the rates."""
         totals = {rate: np.zeros((3, len(self))) for rate in rates}
-        slots = {rate: self.slot(rate.name) for rate in totals}
+        slots = {rate: self.instrument.slot(rate.name) for rate in totals}
         plain = self._by_volume and all(not rate.deleted for rate in totals)
         for rows in self._rate_rows(sorted(set(slots.values())), plain):
             usable = np.flatnonzero(self._calibration | ~rows["calibration"])
@@ -153,7 +150,7 @@ class Selection:
             yield take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
 
     def _in_state(self, rate: Rate, rows: Columns) -> Array:
-        slot, conditions = self.slot(rate.name), self.instrument.conditions
+        slot, conditions = self.instrument.slot(rate.name), self.instrument.conditions
         if rate.deleted is None or slot > len(conditions):
             return np.ones(len(rows["volume"]), bool)
         chapter, terms = self._maps(slot)

@@ -42,7 +42,7 @@ class _Placed:
 
 def _verify(image: TapeImage, options: TapeOptions) -> Product:
     contents = records.sort_records(*records.open_records(image))
-    volumes = contents.introductions(contents.volumes, contents.dialect.volume)
+    volumes = contents.volume_introductions()
     satellite = int(np.bincount(volumes["satellite"], minlength=1).argmax())
     spacecraft = "isee3" if contents.dialect is records.ISEE3 else _VOYAGER_OF_ID.get(satellite)
     if spacecraft is None and options.spacecraft == "isee3":
@@ -133,13 +133,10 @@ def _write_work(inputs: Inputs) -> Product:
     image, dialect = records.open_records(inputs.image())
     contents = records.sort_records(trusted(image, inputs.settings.monitor.trust_flagged_records), dialect)
     findings, fields = contents.image.findings, dialect.instrument.tables
-    volumes, chapters = (
-        contents.introductions(contents.volumes, dialect.volume),
-        contents.introductions(contents.chapters, dialect.chapter),
-    )
+    volumes, chapters = contents.volume_introductions(), contents.chapter_introductions()
     placed = _place(contents, volumes, chapters, findings)
     if not placed.dated.any():
-        raise TapeError("holds no readable chapter" + "".join(f": {first}" for first in findings.warnings[:1]))
+        raise TapeError(findings.explaining("holds no readable chapter"))
     _report_missing(contents, volumes, chapters, findings)
     reader = VerseReader(contents, chapters, placed.start)
     sums, (raw_rates, blocks) = reader.rates(findings), reader.raw_rates_and_blocks()
@@ -228,10 +225,7 @@ def _list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Fin
     names |= {code: f"{rate} events" for code, rate in dialect.instrument.rate_of_type.items()}
     kind, time, dated = np.full(count, "unreadable", object), np.zeros(count, np.int64), np.zeros(count, bool)
     kind[contents.volumes], kind[contents.chapters] = "volume introduction", "chapter introduction"
-    volumes, chapters = (
-        contents.introductions(contents.volumes, dialect.volume),
-        contents.introductions(contents.chapters, dialect.chapter),
-    )
+    volumes, chapters = contents.volume_introductions(), contents.chapter_introductions()
     time[contents.volumes], dated[contents.volumes] = dates.from_calendar(volumes["start"])
     time[contents.chapters], dated[contents.chapters] = start, valid = dates.from_hour_of_year(*chapters["start"].T)
     for code, found in contents.verses.items():

@@ -3,7 +3,6 @@
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -17,7 +16,7 @@ from crs_core.isee3.classic import Isee3Dialect
 from crs_core.reduction.verses import COINCIDENCE_MAP, MOST_DATA_TYPES, RATE_SUMMARY, RAW_RATES
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed
+from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed, matches_of
 from crs_core.voyager.classic import VoyagerDialect
 
 ISEE3, VOYAGER = Isee3Dialect(), VoyagerDialect()
@@ -49,6 +48,12 @@ class Contents:
     def introductions(self, which: list[int], kind: np.dtype[np.void]) -> Array:
         padded = (self.image.record(index, kind.itemsize).ljust(kind.itemsize, b"\0") for index in which)
         return np.frombuffer(b"".join(padded), kind)
+
+    def volume_introductions(self) -> Array:
+        return self.introductions(self.volumes, self.dialect.volume)
+
+    def chapter_introductions(self) -> Array:
+        return self.introductions(self.chapters, self.dialect.chapter)
 
     def verses_present(self) -> Array:
         """A row for each chapter, and a column for each data type."""
@@ -97,7 +102,7 @@ def open_records(image: TapeImage) -> tuple[TapeImage, Dialect]:
         return image, _dialect(image)
 
     def cut(source: TapeImage, dialect: Dialect) -> TapeImage:
-        return cut_unframed(source, Framing(partial(_flat_length, dialect), _volume_starts))
+        return cut_unframed(source, Framing(partial(_flat_length, dialect), matches_of(_VOLUME)))
 
     sample = image.records[:1].copy()
     sample["length"] = np.minimum(sample["length"], SNIFF_BYTES)
@@ -189,7 +194,3 @@ def _flat_chapter_length(dialect: Dialect, data: bytes, offset: int) -> int:
             if (its_chapter, verse, its_volume) == (chapter, 1, volume):
                 return length
     return usual
-
-
-def _volume_starts(data: bytes, start: int, stop: int) -> Iterator[int]:
-    return (match.start() for match in _VOLUME.finditer(data, start, stop))

@@ -13,7 +13,7 @@ from crs_core.arrays import Array, places_in_runs
 from crs_core.classic import layout
 from crs_core.classic.dialect import Dialect, column, matrix
 from crs_core.classic.layout import Packer
-from crs_core.reduction.chapters import key_of
+from crs_core.reduction.chapters import chapter_keys
 from crs_core.reduction.verses import COINCIDENCE_MAP, EVENTS_BEFORE, MOST_DATA_TYPES, PADDED, RATE_SUMMARY, RAW_RATES
 
 _PREFACE = struct.Struct(">BBxBi4x")
@@ -27,7 +27,7 @@ class VolumeWriter:
     def __init__(self, dialect: Dialect, spacecraft: str, work: Mapping[str, pa.Table], created: int) -> None:
         self._dialect, self._spacecraft, self._work, self._created = dialect, spacecraft, work, created
         self._chapters = work["chapters"]
-        self._volume = column(self._chapters, "volume")
+        self._volume, self._keys = column(self._chapters, "volume"), chapter_keys(self._chapters)
 
     def records(self, data_types: Collection[int]) -> Iterator[bytes]:
         types, starts = tables.flatten(self._chapters["data_types"], 0)
@@ -46,8 +46,7 @@ class VolumeWriter:
 
     def _index(self, table: pa.Table) -> Array:
         """The chapter of each row."""
-        own, theirs = (key_of(tables.unpack(each.select(["volume", "chapter"]))) for each in (self._chapters, table))
-        return np.asarray(np.searchsorted(own, theirs))
+        return np.asarray(np.searchsorted(self._keys, chapter_keys(table)))
 
     def _bounds(self, table: pa.Table) -> Array:
         return np.searchsorted(self._index(table), np.arange(len(self._chapters) + 1))

@@ -175,7 +175,7 @@ def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns,
         fault = next(text for text, failed in faults.items() if failed[row])
         findings.lose(f"{place_of(context, row)}: a block {fault}", BLOCK.itemsize)
     if len(bad) == len(raw):
-        raise TapeError("holds no readable ISEE-3 data block" + "".join(f": {w}" for w in findings.warnings[:1]))
+        raise TapeError(findings.explaining("holds no readable ISEE-3 data block"))
     good = np.delete(np.arange(len(raw)), bad)
     trailing_only = not len(bad) or bad[0] == len(good)
     return raw[: len(good)] if trailing_only else raw[good], take(context, good), findings

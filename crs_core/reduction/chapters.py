@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
-from crs_core import dates
+from crs_core import dates, tables
 from crs_core.arrays import Array, Columns, changes, previous, run_starts
 from crs_core.reduction.timeline import QUALITY_NAMES
 from crs_core.settings import Volumes
@@ -69,6 +70,10 @@ class Chapters:
         with np.errstate(invalid="ignore"):
             mean: Array = self.sum(np.where(known, values, 0)) / self.sum(known)
         return mean
+
+
+def chapter_keys(table: pa.Table) -> Array:
+    return key_of(tables.unpack(table.select(["volume", "chapter"])))
 
 
 def key_of(rows: Columns) -> Array:

@@ -51,6 +51,9 @@ class Instrument:
     own_verses: Callable[[Reduced, Settings], dict[str, Verse]]
     """By table, the columns that the shared code does not fill."""
 
+    def slot(self, rate: str) -> int:
+        return self.rate_names.index(rate) + 1
+
 
 def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tuple[str, ...]) -> dict[str, Stage]:
     return {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array
+from crs_core.arrays import Array, Columns
 from crs_core.response.ranges import SILICON_G_CM3, energy_of, range_of
 from crs_core.response.species import Species
 
@@ -59,6 +59,10 @@ class Stack:
 
     def signals(self, deposits: Array) -> Array:
         return np.stack([deposits[0], deposits[1], deposits[2 : len(self.detectors)].sum(axis=0)])
+
+    def measured(self, events: Columns) -> Array:
+        """The signals that the events' pulse heights stand for."""
+        return np.stack([each.mev(events[each.column].astype(np.float64)) for each in self.analyzers])
 
     def slant_fires(self, signals: Array) -> Array:
         fires = np.ones(signals.shape[1:], bool)

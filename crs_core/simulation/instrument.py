@@ -54,9 +54,6 @@ class SimulatedInstrument:
             self.rates[slot] = source.beam.rate(source.condition) if source else 0
             self.rates[slot, 0] += _SINGLES_NOISE * bool(source and len(source.condition) == 1 and not self._fill)
 
-    def slot(self, name: str) -> int:
-        return self._instrument.rate_names.index(name) + 1
-
     def expected(self, slot: Array, levels: Array) -> Array:
         """Counts per second, for slots that have a row for each block."""
         return np.asarray(np.einsum("b...c,bc->b...", self.rates[slot], levels))
@@ -75,8 +72,8 @@ class SimulatedInstrument:
         read[self.random.random(read.shape) >= (self._fill or 1)] = -1
         events, (block, place) = empty_events(read.shape), np.nonzero(read >= 0)
         slot = slots[block, place // (readouts // sets), read[block, place]]
-        for name in (self._instrument.rate_names[each - 1] for each in np.unique(slot).tolist()):
-            chosen = slot == self.slot(name)
+        for each in np.unique(slot).tolist():
+            name, chosen = self._instrument.rate_names[each - 1], slot == each
             for column, values in self._events(name, levels[block[chosen]], tag_of).items():
                 events[column][block[chosen], place[chosen]] = values
         return events, arrivals.reshape(blocks, sets, -1, registers).sum(axis=2)

@@ -4,6 +4,7 @@ import numpy as np
 
 from crs_core.arrays import Array, Columns, previous, run_starts, take
 from crs_core.isee3 import layout, rates
+from crs_core.isee3.formats import INSTRUMENT
 from crs_core.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
 from crs_core.simulation import isee3_edr, sky
 from crs_core.simulation.damage import tape_image, tape_order
@@ -71,7 +72,7 @@ def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns
     counts = instrument.random.poisson(instrument.expected(slot, levels) * seconds * _sector_weights(scenario)[slot])
 
     het, counts[:, _HET_REGISTERS] = _analyse(instrument, slot[:, _HET_REGISTERS], levels, block_seconds)
-    feeding = np.tile([instrument.slot(name) for name in ("ILZ3", "ILZ12", "IILZ3", "IILZ12")], (len(slot), 1))
+    feeding = np.tile([INSTRUMENT.slot(name) for name in ("ILZ3", "ILZ12", "IILZ3", "IILZ12")], (len(slot), 1))
     vlet, arrived = _analyse(instrument, feeding, levels, block_seconds)
     counts[:, [25, 28]], counts[:, [24, 27]] = arrived[:, 0::2], arrived[:, 0::2] + arrived[:, 1::2]
     counts[state["calibration"]] += np.rint(_STIMULUS_RATE * seconds).astype(np.int64)

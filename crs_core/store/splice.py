@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from crs_core import tables
 from crs_core.arrays import Array
-from crs_core.reduction.chapters import key_of, number_within
+from crs_core.reduction.chapters import chapter_keys, number_within
 from crs_core.reduction.verses import TOTALLED, volume_totals
 
 Tables = Mapping[str, pa.Table]
@@ -30,7 +30,7 @@ def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
     joined = {}
     for name in dict.fromkeys(name for each in sources for name in each if name != "volumes"):
         table = pa.concat_tables(each[name] for each in renumbered if name in each)
-        joined[name] = table.take(np.argsort(_keys(table), kind="stable"))
+        joined[name] = table.take(np.argsort(chapter_keys(table), kind="stable"))
     volumes = pa.concat_tables(each["volumes"] for each in sources)
     volumes = volumes.take(np.unique(tables.to_numpy(volumes["volume"]), return_index=True)[1])
     totals = volume_totals(tables.unpack(joined["chapters"].select(TOTALLED)))
@@ -38,17 +38,13 @@ def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
     return {name: table for name, table in joined.items() if len(table)}
 
 
-def _keys(table: pa.Table) -> Array:
-    return key_of(tables.unpack(table.select(["volume", "chapter"])))
-
-
 def _renumber(source: Tables, numbers: Array) -> Tables:
-    old = _keys(source["chapters"])
+    old = chapter_keys(source["chapters"])
     return {
         name: table.set_column(
             table.schema.get_field_index("chapter"),
             table.schema.field("chapter"),
-            tables.from_numpy(numbers[np.searchsorted(old, _keys(table))]),
+            tables.from_numpy(numbers[np.searchsorted(old, chapter_keys(table))]),
         )
         for name, table in source.items()
         if name != "volumes"

@@ -5,6 +5,7 @@ and one when there is nothing more to try.
 """
 
 import hashlib
+import os
 import time
 from collections import Counter
 from contextlib import suppress
@@ -70,15 +71,9 @@ class Inbox:
 
     def _arrivals(self) -> list[Arrival]:
         """Each file is a tape, and so is each folder."""
-        filesystem, root = locations.resolve(self.url)
-        with locations.faults(self.url, CrsError):
-            # On S3 an empty inbox is no folder at all. Listing its bucket still shows a wrong name or key.
-            if locations.is_s3(self.url):
-                filesystem.call_s3(
-                    "list_objects_v2", Bucket=root.partition("/")[0], Prefix=root.partition("/")[2], MaxKeys=1
-                )
-            elif not filesystem.isdir(root):
-                raise CrsError(f"{self.url}: the inbox does not exist")
+        # On S3 an empty inbox is no folder at all. The listing shows a wrong bucket or key.
+        if not locations.is_s3(self.url) and not os.path.isdir(self.url):
+            raise CrsError(f"{self.url}: the inbox does not exist")
         tapes: dict[str, dict[str, Entry]] = {}
         for name, entry in files_under(self.url, CrsError, skip=is_litter, lenient=True).items():
             tapes.setdefault(name.partition("/")[0], {})[name] = entry

@@ -102,8 +102,13 @@ def _recognise(image: TapeImage) -> bool:
     return len(image.records) > 0 and _is_header(image, 0)
 
 
+def _first_header(image: TapeImage) -> np.void:
+    header: np.void = image.rows(_HEADER.itemsize, slice(1)).view(_HEADER)[0, 0]
+    return header
+
+
 def _open(image: TapeImage) -> _Sedr:
-    header = image.rows(_HEADER.itemsize, slice(1)).view(_HEADER)[0, 0]
+    header = _first_header(image)
     records, findings = image.records.copy(), Findings()
     if records["unframed"][0]:
         for name, step in (("offset", 1), ("position", 1), ("length", -1)):
@@ -200,7 +205,7 @@ def _made(header: np.void, name: str) -> pa.Array:
 
 
 def _verify(image: TapeImage, options: TapeOptions) -> Product:
-    header = image.rows(_HEADER.itemsize, slice(1)).view(_HEADER)[0, 0]
+    header = _first_header(image)
     return Product(facts={"spacecraft": SPACECRAFT_OF_ID.get(int(header["spacecraft"]))} | _header_facts(header))
 
 

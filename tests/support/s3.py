@@ -25,7 +25,6 @@ class S3Server:
         self._server.shutdown()
 
     def fresh(self):
-        self.requests = []
         self.fault = lambda method, path: None
         """Returns the (status, code) to answer with in place of the real reply."""
         self.honours_conditions = True
@@ -45,7 +44,6 @@ class S3Server:
 
     def _answer(self, environ, start_response):
         request = environ["REQUEST_METHOD"], environ["PATH_INFO"]
-        self.requests.append(request)
         if fault := self.fault(*request):
             environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
             start_response(f"{fault[0]} Fault", [("Content-Type", "application/xml")])

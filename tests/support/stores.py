@@ -16,11 +16,15 @@ from tests.support.data import simulated
 NO_RETRIES = Settings(retries=Retries(count=0))
 
 
-def run_job(job):
+def run_to_work(job):
     pipeline.verify(job)
     for stage in pipeline.reduction_stages(job):
         pipeline.run_stage(job, stage)
-    return pipeline.update_catalog(pipeline.merge(job))
+    return job
+
+
+def run_job(job):
+    return pipeline.update_catalog(pipeline.merge(run_to_work(job)))
 
 
 def ingest(store, source, settings=NO_RETRIES, **options):

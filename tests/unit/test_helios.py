@@ -1,4 +1,3 @@
-import csv
 import json
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -16,6 +15,7 @@ from crs_core.helios.layout import record_layout
 from crs_core.helios.merged import RECORD_BYTES
 from crs_core.helios.orbit_label import LENGTH
 from tests.support import containers
+from tests.support.data import read_csv
 from tests.support.helios_bytes import MISSING_EVENT, ORBIT_LABEL, merged, pha, rates
 from tests.support.stores import assert_same, assert_sound, contents, ingest, save
 
@@ -61,10 +61,6 @@ def look(crs):
 
 def after(seconds):
     return START + timedelta(seconds=seconds)
-
-
-def read_csv(path):
-    return list(csv.DictReader(line for line in Path(path).read_text().splitlines() if not line.startswith("#")))
 
 
 def patched(record, offset, text):

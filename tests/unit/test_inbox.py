@@ -47,6 +47,12 @@ def test_the_inbox_may_be_on_s3(s3):
     assert sweep(s3.url("inbox")) == []
 
 
+def test_an_s3_inbox_that_refuses_the_credentials_says_so(s3):
+    s3.fault = lambda method, path: (403, "InvalidAccessKeyId")
+    with pytest.raises(CrsError, match="check the AWS credentials"):
+        sweep(s3.url("inbox"))
+
+
 @pytest.mark.parametrize(
     ("url", "message"),
     [("absent", "inbox does not exist"), (".", "inside one another"), ("s3://absent/in", "bucket does not exist")],

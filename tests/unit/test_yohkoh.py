@@ -1,4 +1,3 @@
-import csv
 import random
 import struct
 from datetime import UTC, datetime
@@ -15,6 +14,7 @@ from crs_core.tapes.image import flat_image
 from crs_core.yohkoh import formats, layout, log_layout
 from crs_core.yohkoh.schema import STRUCTURES
 from tests.support import containers
+from tests.support.data import read_csv
 from tests.support.stores import assert_same, contents, ingest, save
 from tests.support.yohkoh_bytes import REAL_PIXELS, Writer, ramp
 
@@ -99,10 +99,6 @@ def pointer(data, offset):
     return struct.unpack_from("<i", data, offset)[0]
 
 
-def csv_rows(path):
-    return list(csv.DictReader(line for line in Path(path).read_text().splitlines() if not line.startswith("#")))
-
-
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("yohkoh")
@@ -158,7 +154,7 @@ def test_quicklook_of_a_folder_gives_every_files_tables(crs, folder):
 
 def test_quicklook_to_csv(crs, folder):
     crs("quicklook", folder, "-o", "out", "--format", "csv")
-    rows = csv_rows("out/hxt_index.csv")
+    rows = read_csv("out/hxt_index.csv")
     assert [row["sum_l"] for row in rows] == ["100", "300", "200"]
     assert rows[0]["time"].replace(" ", "T").startswith("1991-11-05T11:10:24.018")
 
@@ -174,7 +170,7 @@ def test_inspect_and_list_describe_a_file(crs):
 def test_export_writes_a_table(crs, store):
     crs("export", "yohkoh", "roadmap", "--store", store, "-o", "map.csv")
     crs("export", "yohkoh", "hxt_pc", "--store", store, "-o", "pc.parquet")
-    assert len(csv_rows("map.csv")) == 13
+    assert len(read_csv("map.csv")) == 13
     assert pq.read_table("pc.parquet")["pc_data"].to_pylist() == [ramp(1024)] * 2
 
 
@@ -220,7 +216,7 @@ def test_light_curves(crs, store, rate, mean):
     result = crs(
         "fluxplot", "yohkoh", "--store", store, "--rate", rate, "--every", "1min", "-o", "x.csv", "-o", "x.png"
     )
-    (row,) = csv_rows("x.csv")
+    (row,) = read_csv("x.csv")
     assert float(next(value for name, value in row.items() if name.startswith(rate))) == mean
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
     assert ("compressed" in result.out + result.err) == rate.startswith("SQRT")
