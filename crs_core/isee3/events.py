@@ -32,16 +32,20 @@ def _het_type_of_tag() -> Array:
 _HET_TYPE_OF_TAG = _het_type_of_tag()
 
 
+def is_null(blocks: Columns) -> Array:
+    """A null HET event is all zeros. A null VLET event may have any tag."""
+    content = blocks["pha1"] | blocks["pha2"] | blocks["pha3"]
+    content[:, HET_EVENTS] |= blocks["tag"][:, HET_EVENTS]
+    return np.asarray(content == 0)
+
+
 def event_slots(blocks: Columns, marks: Columns) -> EventSlots:
     tag = blocks["tag"]
     data_type = np.hstack([_HET_TYPE_OF_TAG[tag[:, HET_EVENTS]], _VLET_TYPE_OF_TAG[tag[:, VLET_EVENTS]]])
-    # A null HET event is all zeros. A null VLET event may have any tag.
-    content = blocks["pha1"] | blocks["pha2"] | blocks["pha3"]
-    content[:, HET_EVENTS] |= tag[:, HET_EVENTS]
-    data_type[content == 0] = NULL_EVENT
+    data_type[is_null(blocks)] = NULL_EVENT
     quality = event_quality(marks["frame_quality"])
     data_type[quality == FILL] = PADDED
-    # What an instrument sends while it is off is noise on the line, not particles.
-    data_type[marks["het_off"], HET_EVENTS] = PADDED
-    data_type[marks["vlet_off"], VLET_EVENTS] = PADDED
+    # What an instrument sends while it is off is noise on the line, not particles, so it must be shown to be on.
+    data_type[~marks["het_on"], HET_EVENTS] = PADDED
+    data_type[~marks["vlet_on"], VLET_EVENTS] = PADDED
     return EventSlots(data_type, quality, {name: blocks[name] for name in ("tag", "pha1", "pha2", "pha3")})

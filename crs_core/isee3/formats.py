@@ -20,16 +20,23 @@ from crs_core.reduction import coincidence, encygen, verses
 from crs_core.reduction.encygen import Instrument, Reduced
 from crs_core.reduction.verses import Verse
 from crs_core.settings import Settings
-from crs_core.stage import Format, Inputs, Product, Stage
+from crs_core.stage import Facts, Format, Inputs, Product, Stage
 from crs_core.tapes.image import TapeImage
 
 BlockReader = Callable[[TapeImage, TapeOptions], tuple[Array, Columns, Findings]]
 
 
 def extract(read_blocks: BlockReader, inputs: Inputs) -> Product:
-    raw, context, findings = read_blocks(inputs.image(), inputs.options)
+    return _decoded(inputs, *read_blocks(inputs.image(), inputs.options), {})
+
+
+def _extract_frames(inputs: Inputs) -> Product:
+    return _decoded(inputs, *frames.assemble_blocks(inputs.image(), inputs.options))
+
+
+def _decoded(inputs: Inputs, raw: Array, context: Columns, findings: Findings, facts: Facts) -> Product:
     blocks = context | telemetry.decode(raw, inputs.settings.isee3)
-    return Product({"blocks": tables.pack(blocks)}, {"blocks_read": len(raw)}, findings)
+    return Product({"blocks": tables.pack(blocks)}, {"blocks_read": len(raw)} | facts, findings)
 
 
 def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
@@ -79,9 +86,9 @@ INSTRUMENT = Instrument(
 _MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.analog_limits")
 
 
-def _stages(read_blocks: BlockReader) -> dict[str, Stage]:
+def _stages(extract_blocks: Callable[[Inputs], Product], version: int) -> dict[str, Stage]:
     return {
-        "extract": Stage(partial(extract, read_blocks), 1, ("isee3.position_signed",)),
+        "extract": Stage(extract_blocks, version, ("isee3.position_signed",)),
         **encygen.stages(INSTRUMENT, monitor_uses=_MONITOR_SETTINGS, work_uses=("isee3.analog_limits",)),
     }
 
@@ -92,7 +99,7 @@ EDR = Format(
     ("isee3",),
     edr.FRAMING.appears_in,
     edr.verify,
-    _stages(edr.read_blocks),
+    _stages(partial(extract, edr.read_blocks), version=1),
     edr.list_records,
 )
 FRAMES = Format(
@@ -101,6 +108,6 @@ FRAMES = Format(
     ("isee3",),
     frames.recognise,
     frames.verify,
-    _stages(frames.read_blocks),
+    _stages(_extract_frames, version=2),
     frames.list_records,
 )

@@ -1,40 +1,88 @@
 """Give each bare frame its place on the spacecraft clock.
 
 Only every fourth frame carries the 24-bit clock. The others carry its low byte, the frame counter,
-and in a poor frame even that may be wrong.
+and in a poor frame even that may be wrong. So the frames are divided twice:
+
+- A *run* is what one receiver gave while its own count rose. Only its own clocks make a place certain.
+- A *streak* is a part of a run in which the frame counter keeps step with that count.
+
+A frame's *lead* is its clock less the receiver's count. It grows by the frames that the receiver missed.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, following, latest_known, next_known, previous
+from crs_core.arrays import Array, changes, following, latest_known, next_known, previous
 from crs_core.errors import TapeError
 from crs_core.isee3.layout import CLOCK_CYCLE
 from crs_core.reduction.timeline import FILL, POOR
 
 _COUNTER_CYCLE = 256
-_NEAR = 8
+_NEAR = 64
+_FAR = 4096
+
+
+@dataclass(frozen=True)
+class Places:
+    """One value for each frame, in the order of the file."""
+
+    number: Array
+    """The clock, unwrapped."""
+    quality: Array
+    """Poor if the place is a guess, and fill if there is none."""
+    estimated: Array
+    """Whether the number is at least an estimate, as it may be for a frame that has no place."""
+    sound_clock: Array
+    wild_clock: Array
 
 
 def number_frames(counter: Array, clock: Array, sequence: Array, quality: Array) -> tuple[Array, Array]:
-    """Each frame's unwrapped clock and its quality: poor if its place is a guess, fill if it has none."""
-    counter = counter.astype(np.int64)
+    """Each frame's unwrapped clock and its quality, for the frames of one receiver."""
+    places = place_frames(counter, clock, sequence, quality, np.zeros(len(counter), np.int64))
+    return places.number, places.quality
+
+
+def place_frames(counter: Array, clock: Array, sequence: Array, quality: Array, receiver: Array) -> Places:
+    order = np.argsort(receiver, kind="stable")
+    counter, clock, sequence, quality = counter[order].astype(np.int64), clock[order], sequence[order], quality[order]
+    run = np.cumsum(changes(receiver[order]) | (np.diff(sequence, prepend=sequence[:1] - 1) <= 0))
+    counter_lead = (counter - sequence) % _COUNTER_CYCLE
+
     trusted = quality > POOR
-    trusted[trusted] = ~_is_miscounted(counter[trusted], clock[trusted], sequence[trusted])
-    anchor = trusted & (counter % 4 == 0) & (clock % _COUNTER_CYCLE == counter)
-    if not anchor.any():
+    trusted[trusted] = ~_is_miscounted(counter[trusted], clock[trusted], sequence[trusted], run[trusted])
+    streak = np.zeros(len(counter), np.int64)
+    # After a long silence, one counter in 256 is in step by chance.
+    resumes = np.diff(sequence[trusted], prepend=0) >= _COUNTER_CYCLE
+    streak[trusted] = changes(counter_lead[trusted]) | changes(run[trusted]) | resumes
+    streak = np.cumsum(streak)
+
+    timed = trusted & (counter % 4 == 0) & (clock % _COUNTER_CYCLE == counter)
+    if not timed.any():
         raise TapeError("has no frame with a readable spacecraft clock, so its frames cannot be timed")
-    anchor[anchor] = ~_is_wild(clock[anchor], sequence[anchor])
-    number = np.zeros(len(counter), np.int64)
-    number[anchor] = clock[anchor][0] + np.cumsum(_signed(np.diff(clock[anchor], prepend=clock[anchor][0])))
+    anchor = timed.copy()
+    anchor[timed] = _is_sound(clock[timed], sequence[timed], run[timed], order[timed])
+    lead = np.zeros(len(counter), np.int64)
+    unwrapped = clock[anchor][0] + np.cumsum(_signed(np.diff(clock[anchor], prepend=clock[anchor][0])))
+    lead[anchor] = unwrapped - sequence[anchor]
 
-    number, certain = _place_by_counter(number, anchor, counter, sequence)
-    quality = np.where(certain & trusted, quality, POOR).astype(np.uint8)
+    wild = timed & ~anchor
+    back = np.argsort(order)
+    nearby = _nearest((lead + sequence)[back], anchor[back])[order] - sequence
+    lead, certain, reach = _by_counter(lead, nearby, anchor, wild, counter_lead, sequence, run, streak)
+    placed = trusted & (certain | (reach < _COUNTER_CYCLE))
+    estimated = trusted & (reach < _FAR)
+    by_count, fits = _by_neighbours(lead, placed, counter_lead, sequence, run)
+    number = np.where(trusted, lead, by_count) + sequence
+    placed |= fits & ~trusted
+    quality = np.where(trusted & certain, quality, np.where(placed, POOR, FILL)).astype(np.uint8)
+    return Places(number[back], quality[back], (placed | estimated)[back], anchor[back], wild[back])
 
-    before, after = latest_known(trusted), next_known(trusted)
-    guide = np.where(before >= 0, before, after)
-    guess = number[guide] + sequence - sequence[guide]
-    fits = trusted | (before < 0) | (guess > number[before]) & ((after < 0) | (guess < number[after]))
-    return guess, np.where(fits, quality, FILL).astype(np.uint8)
+
+def _nearest(values: Array, known: Array) -> Array:
+    row, before, after = np.arange(len(known)), latest_known(known), next_known(known)
+    nearest: Array = values[np.where((after < 0) | ((before >= 0) & (row - before <= after - row)), before, after)]
+    return nearest
 
 
 def _signed(ticks: Array) -> Array:
@@ -42,44 +90,109 @@ def _signed(ticks: Array) -> Array:
     return signed
 
 
-def _is_miscounted(counter: Array, clock: Array, sequence: Array) -> Array:
+def _is_miscounted(counter: Array, clock: Array, sequence: Array, run: Array) -> Array:
     """A counter with a bit error, which would put the frame's words in another frame's place."""
     lead, clock_lead = (counter - sequence) % _COUNTER_CYCLE, (clock - sequence) % _COUNTER_CYCLE
-    # A frame at either end has one neighbour, so its own clock must stand in for the other.
+    # A frame at either end of a run has one neighbour, so its own clock must stand in for the other.
     clock_lead = np.where(clock % 4 == 0, clock_lead, -1)
-    before, after = previous(lead, clock_lead[:1]), following(lead, clock_lead[-1:])
-    miscounted: Array = (before == after) & (lead != before) & (lead != clock_lead)
+    before = np.where(previous(run, -1) == run, previous(lead, 0), clock_lead)
+    after = np.where(following(run, -1) == run, following(lead, 0), clock_lead)
+    miscounted: Array = (before == after) & (before >= 0) & (lead != before) & (lead != clock_lead)
     return miscounted
 
 
-def _is_wild(clock: Array, sequence: Array) -> Array:
-    """A clock with a bit error above its low byte, which the frame counter cannot show."""
-    step, distance = _signed(np.diff(clock)), np.diff(sequence)
-    in_step = np.append(step == distance, False)
-    jumps = np.append((step != distance) & ((step - distance) % _COUNTER_CYCLE == 0) & (distance <= _NEAR), False)
-    supported = in_step | previous(in_step, False)
-    contradicted = (jumps & following(supported, False)) | previous(jumps & supported, False)
-    backwards = np.append(step <= 0, False)
-    neighbours_in_order = np.zeros(len(clock), bool)
-    neighbours_in_order[1:-1] = _signed(clock[2:] - clock[:-2]) > 0
-    out_of_order = neighbours_in_order & (backwards | previous(backwards, False))
-    wild: Array = ~supported & (contradicted | out_of_order)
-    return wild
+def _is_sound(clock: Array, sequence: Array, run: Array, position: Array) -> Array:
+    """The frame counter cannot show an error above the clock's low byte, so other clocks must bear it out."""
+    lead = (clock - sequence) % CLOCK_CYCLE
+    outvoted, seconded = _vote(lead, np.cumsum(changes(lead % _COUNTER_CYCLE) | changes(run)))
+    sound = ~outvoted
+    # A station's brief turn has only the clocks of the turns around it.
+    by_position = np.argsort(position)
+    close = np.append(np.abs(_signed(np.diff(clock[by_position]))) <= _NEAR, False) & following(
+        changes(run[by_position]), False
+    )
+    seconded[by_position] |= close | previous(close, False)
+
+    # Twice, since one wild clock can stand in order beside a wilder one.
+    for ends_pass in (False, True):
+        rows = np.flatnonzero(sound)
+        if len(rows) < 2:
+            break
+        missed, joined = _signed(np.diff(lead[rows])), np.diff(run[rows]) == 0
+        rises = joined & (missed >= 0)
+        # While it hears only noise, a receiver still counts about every other frame.
+        near = np.append(rises & (missed < _COUNTER_CYCLE + np.diff(sequence[rows])), False)
+        in_order = np.append(rises | (~joined & ends_pass), ends_pass)
+        sound[rows] = seconded[rows] | near | previous(near, False) | (in_order & previous(in_order, ends_pass))
+    if not sound.any():
+        sound[by_position[0]] = True
+    return sound
 
 
-def _place_by_counter(number: Array, anchor: Array, counter: Array, sequence: Array) -> tuple[Array, Array]:
-    """Count on from the clock before and back from the clock after, and take the surer of the two."""
-    before, after = latest_known(anchor), next_known(anchor)
+def _vote(lead: Array, chain: Array) -> tuple[Array, Array]:
+    """Which leads others in their chain speak against, and which another shares. A chain's counter never breaks."""
+    _, first, group, size = np.unique(
+        chain * CLOCK_CYCLE + lead, return_index=True, return_inverse=True, return_counts=True
+    )
+    row, votes = np.arange(len(lead)), size[group]
+    last = np.zeros(len(size), np.int64)
+    np.maximum.at(last, group, row)
+    chain_size = np.bincount(chain)[chain]
+    # A lead that the chain leaves and comes back to was right all along.
+    enclosed = np.maximum.accumulate(last[group])[first[group]] > last[group]
+    outvoted = enclosed | ((votes == 1) & (chain_size > 1))
+    return outvoted, (votes > 1) & ~outvoted
+
+
+def _by_counter(
+    lead: Array,
+    nearby: Array,
+    anchor: Array,
+    wild: Array,
+    counter_lead: Array,
+    sequence: Array,
+    run: Array,
+    streak: Array,
+) -> tuple[Array, Array, Array]:
+    """Count on from the clock before and back from the clock after.
+
+    Gives the lead, whether it is certain, and how many frames lie between a guess and the clock that it rests on.
+    """
+    before, after = latest_known(anchor, run), next_known(anchor, run)
     has_before, has_after = before >= 0, after >= 0
-    since, until = sequence - sequence[before], sequence[after] - sequence
-    forward, backward = number[before] + since, number[after] - until
-    # How many frames the receiver must have missed for the counter to read as it does.
-    missed_before = (counter - forward + _NEAR) % _COUNTER_CYCLE - _NEAR
-    missed_after = (backward - counter + _NEAR) % _COUNTER_CYCLE - _NEAR
-    forward, backward = forward + missed_before, backward - missed_after
-    follows, leads = has_before & (missed_before == 0), has_after & (missed_after == 0)
-    # The three frames after a clock belong with it. Beyond them, a whole cycle may have been missed.
-    own = follows & (since < 4)
-    use_before = own | ~has_after | (has_before & ~leads & (follows | (since <= until)))
-    certain = follows | leads | (has_before & has_after & (forward == backward))
-    return np.where(use_before, forward, backward), certain
+    forward = lead[before] + (counter_lead - lead[before]) % _COUNTER_CYCLE
+    backward = lead[after] - (lead[after] - counter_lead) % _COUNTER_CYCLE
+    follows, leads = has_before & (streak[before] == streak), has_after & (streak[after] == streak)
+    agreed = has_before & has_after & (forward == backward)
+    # With a clock on one side only, a clock that was taken for wild may rather be the first after a gap.
+    wilds = np.append(0, np.cumsum(wild))
+    begin, end = np.searchsorted(streak, streak), np.searchsorted(streak, streak, side="right")
+    disputed = np.where(follows, wilds[end] - wilds[before], wilds[after] - wilds[begin]) > 0
+    certain = anchor | agreed | ((follows != leads) & ~disputed)
+    # The run's own clocks only bound the others. Stations take turns in order of time, so the nearest clock picks.
+    half = _COUNTER_CYCLE // 2
+    guess = nearby + (counter_lead - nearby + half) % _COUNTER_CYCLE - half
+    guess = np.clip(guess, np.where(has_before, forward, guess), None)
+    guess = np.clip(guess, None, np.where(has_after, backward, guess))
+    reach = np.select(
+        [follows != leads, follows | ~(has_before | has_after) | (has_before & has_after & (forward > backward))],
+        [0, _FAR],
+        np.abs(guess - nearby),
+    )
+    return np.select([follows, leads], [forward, backward], guess), certain, reach
+
+
+def _by_neighbours(lead: Array, placed: Array, counter_lead: Array, sequence: Array, run: Array) -> tuple[Array, Array]:
+    """A frame whose counter is in doubt goes by the receiver's count: its lead, and whether there is room for it."""
+    before, after = latest_known(placed, run), next_known(placed, run)
+    since = np.where(before >= 0, sequence - sequence[before], CLOCK_CYCLE)
+    until = np.where(after >= 0, sequence[after] - sequence, CLOCK_CYCLE)
+    # A counter that is in step with one side tells on which side of a gap the frame stands.
+    follows, leads = (
+        (side >= 0) & (counter_lead == counter_lead[side]) & (distance < _COUNTER_CYCLE)
+        for side, distance in ((before, since), (after, until))
+    )
+    guide = np.where(follows | (~leads & (since <= until)), before, after)
+    between = (before >= 0) & (after >= 0) & (lead[after] >= lead[before])
+    beside = ((before < 0) | (after < 0)) & (np.minimum(since, until) <= _NEAR)
+    return lead[guide], follows | leads | between | beside

@@ -1,30 +1,37 @@
 """Bare minor frames, as raw bytes or as a receiver's log, gathered into the blocks of an EDR."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from crs_core import text
-from crs_core.arrays import Array, Columns, places_in_runs, rows_at, run_starts
+from crs_core.arrays import Array, Columns, changes, following, run_starts
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
-from crs_core.isee3.frame_numbers import number_frames
+from crs_core.isee3.frame_files import (
+    FRAME_BYTES,
+    RAW,
+    SYNC,
+    FrameReader,
+    files_of,
+    in_sync,
+    pieces,
+    sync_ends,
+    whole_frames,
+)
+from crs_core.isee3.frame_numbers import Places, place_frames
 from crs_core.isee3.layout import BIT_RATE_OF_FLAG, BLOCK, CLOCK_CYCLE, FRAME_BITS, FRAMES_PER_BLOCK
+from crs_core.isee3.receiver_log import has_heading, read_log
 from crs_core.options import TapeOptions
-from crs_core.reduction.timeline import EXCELLENT, FILL, GOOD, POOR
-from crs_core.stage import Product
+from crs_core.reduction.timeline import FILL, POOR
+from crs_core.stage import Facts, Product
 from crs_core.tapes.image import TapeImage
 from crs_core.tapes.records import SNIFF_BYTES
+from crs_core.text import counted
 
-FRAME_BYTES = FRAME_BITS // 8
-SYNC = bytes.fromhex("12FC819FBE")
 DEFAULT_BIT_RATE = 2048
 _COUNTER_WORD = 60
-_HEADING = r"Frame +(\d[\d,]{0,15})\b[^\n]*?with +(Fano|Viterbi)([^\n]*)\n"
-_LOG_HEADING = re.compile(_HEADING, re.IGNORECASE)
-_LOG_FRAME = re.compile(_HEADING + r"((?:\s*+(?:[0-9a-f]{2}[ \t]*+){16}(?:\n|\Z)){8})?", re.IGNORECASE)
+_EXPERIMENT_WORDS = [*range(5, 12), 58, 59, 122]
 # Enough for a year's passes; a few frames with clocks far apart must not ask for gigabytes of fill.
 _MOST_BLOCKS = 1_000_000
 
@@ -39,31 +46,61 @@ class Frames:
     findings: Findings
 
 
+@dataclass(frozen=True)
+class ReceivedFrames(Frames):
+    receiver: Array
+    file: Array
+    reader: FrameReader
+
+    def place(self, row: int) -> str:
+        file = self.reader.files[self.file[row]]
+        return file.byte(self.byte[row]) if self.receiver[row] == RAW else file.line(self.byte[row])
+
+
 def recognise(image: TapeImage) -> bool:
     # Frames and logs repeat so evenly that their bytes can pass for length words, and would be cut out as such.
     if image.container == "length-prefixed" and not _holds_whole_frames(image):
         return False
-    start = b"".join(image.record(index, SNIFF_BYTES) for index in range(min(len(image.records), 4)))
-    if _LOG_HEADING.search(text.decode(start, "replace")):
-        return True
-    ends = _sync_ends(start)
-    return bool((np.diff(ends) == FRAME_BYTES).any()) or (len(start) == FRAME_BYTES and start.endswith(SYNC))
+    first_records = np.flatnonzero(image.records["number"] <= 4)[:64].tolist()
+    start = b"".join(image.record(index, SNIFF_BYTES) for index in first_records)
+    spaced = (np.diff(sync_ends(start)) == FRAME_BYTES).any()
+    return bool(spaced) or has_heading(start) or (len(start) == FRAME_BYTES and start.endswith(SYNC))
+
+
+def bytes_explained(image: TapeImage) -> int:
+    """How many of the image's bytes are raw frames in sync, or a log's frames and the chatter among them."""
+    total = 0
+    for file in files_of(image):
+        for start, stop, is_text in pieces(file.data):
+            piece = file.data[start:stop]
+            if not is_text:
+                total += FRAME_BYTES * int(in_sync(whole_frames(piece)[1]).sum())
+            elif has_heading(piece) and len((log := read_log(piece)).words):
+                chatter = sum(size for _, size in log.chatter)
+                framed = len(piece) - chatter - sum(size for _, size, _ in log.unread)
+                # A book that quotes one frame is no log.
+                total += int(framed + min(chatter, framed))
+    return total
 
 
 def verify(image: TapeImage, options: TapeOptions) -> Product:
     return Product(facts={"spacecraft": "isee3"})
 
 
-def read_frames(image: TapeImage) -> Frames:
-    data = image.joined()
-    findings = Findings()
-    findings.absorb(image.findings)
-    if _LOG_HEADING.search(text.decode(data[: 4 * SNIFF_BYTES], "replace")):
-        return _read_log(text.decode(data, "replace"), findings)
-    return _read_raw(data, findings)
+def read_frames(image: TapeImage) -> ReceivedFrames:
+    reader = FrameReader()
+    reader.findings.absorb(image.findings)
+    for file in files_of(image):
+        reader.read(file)
+    return ReceivedFrames(**reader.columns(), findings=reader.findings, reader=reader)
 
 
 def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns, Findings]:
+    return assemble_blocks(image, options)[:3]
+
+
+def assemble_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns, Findings, Facts]:
+    """The blocks, where and when each stands, the damage, and how the frames were placed."""
     if options.start_time is None:
         raise TapeError("holds bare minor frames, which carry no date; give the first one's with --start-time")
     bit_rate = options.bit_rate or DEFAULT_BIT_RATE
@@ -71,33 +108,30 @@ def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns,
         known = ", ".join(map(str, sorted(set(BIT_RATE_OF_FLAG))))
         raise TapeError(f"cannot have been sent at {bit_rate} bit/s; --bit-rate must be one of {known}")
     frames = read_frames(image)
-    number, quality = number_frames(frames.words[:, _COUNTER_WORD], _clocks(frames), frames.sequence, frames.quality)
-    placed = np.flatnonzero(quality != FILL)
-    if lost := len(number) - len(placed):
-        cause = f"{text.counted(lost, 'poor frame')} cannot be placed by the frame counter"
-        frames.findings.lose(cause, lost * FRAME_BYTES)
-    # Of frames that repeat, the best counts.
-    ranked = placed[np.lexsort((-quality[placed].astype(np.int8), number[placed]))]
-    kept = ranked[run_starts(number[ranked])]
-    block_number, step = np.divmod(number[kept], FRAMES_PER_BLOCK)
+    counter = frames.words[:, _COUNTER_WORD]
+    places = place_frames(counter, _clocks(frames), frames.sequence, frames.quality, frames.receiver)
+    _warn_of_places(frames, places)
+    dated = _dated_frame(frames, places)
+    kept, quality = _best_copies(frames, places)
+    block_number, step = np.divmod(places.number[kept], FRAMES_PER_BLOCK)
     first = run_starts(block_number)
     if len(first) > _MOST_BLOCKS:
         raise TapeError(f"is too large: its frames are spread over more than {_MOST_BLOCKS:,} blocks")
     block = np.repeat(np.arange(len(first)), np.diff(first, append=len(kept)))
-    raw = _gather(frames.words[kept], quality[kept], block, step)
+    raw = _gather(frames.words[kept], quality, block, step)
     clock = block_number[first] * FRAMES_PER_BLOCK
     raw["clock"], raw["frame_counter"] = clock % CLOCK_CYCLE, clock % 256
     raw["bit_rate_flag"] = BIT_RATE_OF_FLAG.index(bit_rate)
     context = {
-        "file": np.ones(len(raw), np.int32),
+        "file": frames.file[kept[first]].astype(np.int32),
         "record": kept[first].astype(np.int32) + 1,
         "byte": frames.byte[kept[first]],
         "flagged": np.full(len(raw), image.records["flagged"].any()),
-        "time": options.start_time + (clock - number[0]) * (FRAME_BITS * 1000 // bit_rate),
+        "time": options.start_time + (clock - places.number[dated]) * (FRAME_BITS * 1000 // bit_rate),
         "in_file_span": np.ones(len(raw), bool),
         "has_orbit": np.zeros(len(raw), bool),
     }
-    return raw, context, frames.findings
+    return raw, context, frames.findings, _placing_facts(frames, places, dated, len(kept))
 
 
 def list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Findings]:
@@ -106,6 +140,88 @@ def list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Find
     columns = {"frame": np.arange(1, len(counter) + 1), "byte": frames.byte, "quality": frames.quality}
     clock = pa.array(_clocks(frames), mask=counter % 4 != 0)
     return pa.table(columns | {"counter": counter, "clock": clock}), frames.findings
+
+
+def _guessed(frames: Frames, places: Places) -> Array:
+    return np.flatnonzero((places.quality == POOR) & (frames.quality > POOR))
+
+
+def _warn_of_places(frames: ReceivedFrames, places: Places) -> None:
+    if len(lost := np.flatnonzero(places.quality == FILL)):
+        cause = (
+            f"{counted(len(lost), 'frame')} cannot be placed by any sound clock, the first at {frames.place(lost[0])}"
+        )
+        frames.findings.lose(cause, len(lost) * FRAME_BYTES)
+    # Where the experiment sent nothing at all, no count is at stake, and the report's figure is enough.
+    if len(guessed := _guessed(frames, places)) and frames.words[frames.quality > POOR, 5:12].any():
+        frames.findings.warn(
+            f"the clocks and counters leave the place of {counted(len(guessed), 'frame')} in doubt, "
+            f"the first at {frames.place(guessed[0])}; taken as poor"
+        )
+
+
+def _dated_frame(frames: ReceivedFrames, places: Places) -> int:
+    """The frame whose time the user gave: the first in the file, which need not be the earliest."""
+    row = int(np.argmax(places.estimated))
+    if row:
+        frames.findings.warn(
+            f"the first frame cannot be placed, so --start-time is taken as the time of that at {frames.place(row)}; "
+            "if it is not, run again with that frame's time"
+        )
+    elif places.number[0] % 256 != frames.words[0, _COUNTER_WORD] or places.quality[0] == FILL:
+        frames.findings.warn(
+            "--start-time is the time of the first frame, whose place is a guess; "
+            "all times are early by any frames that the receiver missed just after it"
+        )
+    return row
+
+
+def _best_copies(frames: ReceivedFrames, places: Places) -> tuple[Array, Array]:
+    """One frame for each place, in order, and its quality. The best copy counts, and among equals the majority."""
+    rows = np.flatnonzero(places.quality != FILL)
+    rows = rows[np.lexsort((-places.quality[rows].astype(np.int8), places.number[rows]))]
+    number, quality = places.number[rows], places.quality[rows]
+    first, place = run_starts(number), np.cumsum(changes(number))
+    kept, best = rows[first], quality[first]
+    rival = (quality == best[place]) & (quality > POOR)
+    words = frames.words[:, _EXPERIMENT_WORDS]
+    rival &= np.isin(place, place[rival & (words[rows] != words[kept[place]]).any(axis=1)])
+    if rival.any():
+        copies = np.column_stack([place[rival], words[rows[rival]]])
+        _, example, votes = np.unique(copies, axis=0, return_index=True, return_counts=True)
+        ranked = np.lexsort((-votes, copies[example, 0]))
+        example, votes = example[ranked], votes[ranked]
+        winner = run_starts(copies[example, 0])
+        disputed, tied = copies[example[winner], 0], (votes == following(votes, 0))[winner]
+        kept[disputed], best[disputed[tied]] = rows[rival][example[winner]], POOR
+        frames.findings.warn(
+            f"sound copies of {counted(len(disputed), 'frame')} differ, the first at {frames.place(kept[disputed[0]])}; "
+            f"{tied.sum():,} with no majority taken as poor"
+        )
+    return kept, best
+
+
+def _placing_facts(frames: ReceivedFrames, places: Places, dated: int, kept: int) -> Facts:
+    reader, placed = frames.reader, int(np.count_nonzero(places.quality != FILL))
+    turns = int(changes(frames.receiver).sum())
+    steps_back = int((np.diff(places.number[places.sound_clock]) <= 0).sum())
+    unusual = {
+        "stations": [name.decode().title() for name in reader.stations if name],
+        "changes_of_station": turns,
+        "clock_steps_back": steps_back,
+        "placing": "each run of frames by its own sound clocks" if turns or steps_back else None,
+        "repeated_frames": placed - kept,
+        "wild_clocks": int(places.wild_clock.sum()),
+        "frames_placed_by_a_guess": len(_guessed(frames, places)),
+        "frames_not_placed": len(places.number) - placed,
+        "lines_of_chatter": reader.chatter_lines,
+        "first_chatter": reader.first_chatter,
+    }
+    return {
+        "frames_read": len(places.number),
+        "start_time_given_to": f"the frame at {frames.place(dated)}, clock {places.number[dated] % CLOCK_CYCLE:,}",
+        **{name: value for name, value in unusual.items() if value},
+    }
 
 
 def _holds_whole_frames(image: TapeImage) -> bool:
@@ -129,53 +245,3 @@ def _gather(words: Array, quality: Array, block: Array, step: Array) -> Array:
     flags[block, step] = quality
     raw["quality"] = flags.reshape(len(raw), -1, 4) @ np.array([64, 16, 4, 1], np.uint8)
     return raw
-
-
-def _sync_ends(data: bytes) -> Array:
-    octets = np.frombuffer(data, np.uint8)
-    starts = np.flatnonzero(octets[: max(len(data) - len(SYNC) + 1, 0)] == SYNC[0])
-    for offset, byte in enumerate(SYNC):
-        starts = starts[octets[starts + offset] == byte]
-    return starts + len(SYNC)
-
-
-def _in_sync(words: Array) -> Array:
-    in_sync: Array = (words[:, -len(SYNC) :] == np.frombuffer(SYNC, np.uint8)).all(axis=1)
-    return in_sync
-
-
-def _read_raw(data: bytes, findings: Findings) -> Frames:
-    """Frames lie whole between sync words that are a whole number of frames apart."""
-    ends = _sync_ends(data)
-    bounds = np.concatenate([[ends[0] % FRAME_BYTES], ends, [len(data) - (len(data) - ends[-1]) % FRAME_BYTES]])
-    span = np.diff(bounds)
-    count = np.where(span % FRAME_BYTES, 0, span // FRAME_BYTES)
-    holes = [(0, bounds[0]), *zip(bounds[:-1][count == 0], span[count == 0], strict=True)]
-    for start, size in [*holes, (bounds[-1], len(data) - bounds[-1])]:
-        if size:
-            findings.lose(f"no whole frame stands at byte {start:,}", size)
-    within = places_in_runs(count)
-    byte = np.repeat(bounds[:-1], count) + within * FRAME_BYTES
-    words = rows_at(data, byte, FRAME_BYTES)
-    # Nothing says that the parity was checked, so the best that a raw frame can be is good.
-    quality = np.where(_in_sync(words), GOOD, POOR).astype(np.uint8)
-    return Frames(words, quality, np.arange(len(byte)), byte, findings)
-
-
-def _read_log(log: str, findings: Findings) -> Frames:
-    matches = list(_LOG_FRAME.finditer(log))
-    line = counted_to = 0
-    for match in (match for match in matches if not match[4]):
-        line, counted_to = line + log.count("\n", counted_to, match.start()), match.start()
-        findings.lose(f"line {line + 1:,}: frame {match[1]} is not 8 lines of 16 hex bytes", FRAME_BYTES)
-    whole = [match for match in matches if match[4]]
-    digits = "".join("".join(match[4] for match in whole).split())
-    words = np.frombuffer(bytes.fromhex(digits), np.uint8).reshape(-1, FRAME_BYTES)
-    decoded = np.array([each[2].lower() == "fano" and "(bad)" not in each[3].lower() for each in whole], bool)
-    return Frames(
-        words,
-        np.where(decoded & _in_sync(words), EXCELLENT, POOR).astype(np.uint8),
-        np.array([int(match[1].replace(",", "")) for match in whole], np.int64),
-        np.array([match.start() for match in whole], np.int64),
-        findings,
-    )

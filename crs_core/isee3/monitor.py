@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns, all_in_row, changes, previous
-from crs_core.isee3 import commands, housekeeping, layout, rates, status
+from crs_core.arrays import Array, Columns, all_in_row, changes, previous, take
+from crs_core.isee3 import commands, events, housekeeping, layout, rates, status
 from crs_core.isee3.status import UNKNOWN, State
-from crs_core.isee3.telemetry import readout_quality
+from crs_core.isee3.telemetry import event_quality, readout_quality
 from crs_core.reduction import readouts
+from crs_core.reduction.timeline import FILL, POOR
 from crs_core.settings import Settings
 from crs_core.stage import Facts
+from crs_core.text import counted
+from crs_core.times import iso
 
 
 def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Columns, Facts]:
     """`blocks` are in time order, and `marks` are the timeline's."""
     stretch = marks["stretch"]
     acceptable = marks["frame_quality"] >= settings.monitor.quality_level
-    state = status.read_state(blocks, acceptable)
+    state = status.read_state(blocks, acceptable, marks["frame_quality"] > POOR)
     cycle = status.cycles(state, stretch)
     command_status = status.command_status(state, stretch, cycle)
     changed = _in_cycle(status.status_changes(state, command_status), cycle)
@@ -58,6 +61,8 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
         "vlet2_disabled": disabled[1],
         "het_off": het_off,
         "vlet_off": vlet_off,
+        "het_on": status.shown_on(state.het_power, blocks, marks["frame_quality"], layout.POWER_STEPS["het"]),
+        "vlet_on": status.shown_on(state.vlet_power, blocks, marks["frame_quality"], layout.POWER_STEPS["vlet"]),
         "spin_period_s": period,
         "wild_spin": wild_spin,
         "sector_seconds": np.nan_to_num(spins * period / 8),
@@ -71,7 +76,26 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
         "blocks_with_wild_spin": int(wild_spin.sum()),
         "blocks_outside_analog_limits": {name: int(rows.sum()) for name, rows in outside.items() if rows.any()},
     }
-    return marked, facts
+    return marked, facts | {"warnings": _power_warnings(blocks, marked)}
+
+
+def _power_warnings(blocks: Columns, marks: Columns) -> list[str]:
+    """Of the events that may be real, and are left out because nothing shows that the instrument was on."""
+    warnings = []
+    for name, slots in (("het", layout.HET_EVENTS), ("vlet", layout.VLET_EVENTS)):
+        # Not merely where the power is unknown: also where a sound reading of on was overruled.
+        overruled = marks[f"{name}_power_v"] > housekeeping.VOLTS_PER_COUNT * housekeeping.POWER_ON_ABOVE
+        overruled &= marks["frame_quality"][:, layout.POWER_STEPS[name]] > POOR
+        rows = np.flatnonzero(~marks[f"{name}_on"] & (~marks[f"{name}_off"] | overruled))
+        if not len(rows):
+            continue
+        held = (~events.is_null(take(blocks, rows)) & (event_quality(marks["frame_quality"][rows]) != FILL))[:, slots]
+        if held.any():
+            warnings.append(
+                f"left out {counted(int(held.sum()), f'{name.upper()} event')}, the first at "
+                f"{iso(marks['time'][rows[held.any(axis=1)][0]])}: the power monitor does not show that the instrument was on"
+            )
+    return warnings
 
 
 def _in_cycle(flag: Array, cycle: Array) -> Array:

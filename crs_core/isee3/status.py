@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns, changes, latest_known, nearest_known, next_known, previous
+from crs_core.arrays import Array, Columns, changes, following, latest_known, nearest_known, next_known, previous
 from crs_core.isee3 import commands, layout
 from crs_core.isee3.housekeeping import POWER_ON_ABOVE
+from crs_core.reduction.timeline import FILL
 
 UNKNOWN = -1
 
@@ -28,8 +29,11 @@ class State:
     vlet_cal_allow: Array
 
 
-def read_state(blocks: Columns, acceptable: Array) -> State:
-    het_power, vlet_power = (_power(blocks, acceptable, step) for step in layout.POWER_STEPS.values())
+def read_state(blocks: Columns, acceptable: Array, sound: Array | None = None) -> State:
+    """`sound` marks the frames that are better than poor, which the settings may let pass as acceptable."""
+    het_power, vlet_power = (
+        _power(blocks, acceptable, acceptable if sound is None else sound, step) for step in layout.POWER_STEPS.values()
+    )
     byte, *command_bytes = blocks["word_59"][:, layout.HET_STATUS_STEPS].astype(np.int32).T
     readable = acceptable[:, layout.HET_STATE_STEP] & (het_power == 1)
     whole = readable & acceptable[:, layout.HET_STATUS_STEPS].all(axis=1)
@@ -107,6 +111,14 @@ def may_be_set(flag: Array, stretch: Array) -> Array:
     return maybe
 
 
+def shown_on(power: Array, blocks: Columns, frame_quality: Array, step: int) -> Array:
+    """Where events may be believed. On a tape with no acceptable reading, the others do if all of them say on."""
+    if (power != UNKNOWN).any():
+        return np.asarray(power == 1)
+    readings = blocks["word_58"][frame_quality[:, step] != FILL, step]
+    return np.full(len(power), len(readings) > 0 and (readings > POWER_ON_ABOVE).all())
+
+
 def _known(values: Array, known: Array) -> Array:
     return np.where(known, values, UNKNOWN)
 
@@ -116,8 +128,17 @@ def _vote(bits: Array, copies: Array) -> Array:
     return _known(2 * ones > total, 2 * ones != total)
 
 
-def _power(blocks: Columns, acceptable: Array, step: int) -> Array:
-    """An unreadable monitor takes the state that the readings on both sides of it share."""
-    on = blocks["word_58"][:, step] > POWER_ON_ABOVE
-    before, after = nearest_known(acceptable[:, step]), next_known(acceptable[:, step])
+def _power(blocks: Columns, acceptable: Array, sound: Array, step: int) -> Array:
+    """An unreadable monitor takes the state that the readings on both sides of it share.
+
+    One wrong bit turns off into on, so between readings of off neither poor readings of on count, nor a single one.
+    """
+    on, read = blocks["word_58"][:, step] > POWER_ON_ABOVE, acceptable[:, step].copy()
+    read &= ~on | (_shared(on, sound[:, step]) != 0)
+    read[read] = ~on[read] | previous(on[read], True) | following(on[read], True)
+    return _shared(on, read)
+
+
+def _shared(on: Array, read: Array) -> Array:
+    before, after = nearest_known(read), next_known(read)
     return _known(on[before], (before >= 0) & ((after < 0) | (on[before] == on[after])))

@@ -57,9 +57,9 @@ class Instrument:
 
 def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tuple[str, ...]) -> dict[str, Stage]:
     return {
-        "monitor": Stage(partial(monitor, instrument), 1, ("monitor", "trend", *monitor_uses)),
+        "monitor": Stage(partial(monitor, instrument), 2, ("monitor", "trend", *monitor_uses)),
         "analyze": Stage(partial(analyze, instrument), 1, ("volumes",)),
-        "work": Stage(partial(write_work, instrument), 1, ("monitor.quality_level", "volumes.seconds", *work_uses)),
+        "work": Stage(partial(write_work, instrument), 2, ("monitor.quality_level", "volumes.seconds", *work_uses)),
     }
 
 
