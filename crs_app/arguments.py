@@ -3,10 +3,11 @@
 import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from crs_app import terminal
 from crs_core.errors import UsageError
-from crs_core.times import duration_ms, to_ms
+from crs_core.times import duration_ms, length_warnings, to_ms, to_step
 
 if TYPE_CHECKING:
     from crs_core.options import TapeOptions
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 Arguments = argparse.Namespace
 Parser = argparse.ArgumentParser
 Commands = Any  # argparse keeps the type of its subparsers private
+_Value = TypeVar("_Value")
 
 
 def add_command(commands: Commands, name: str, function: Callable[[Arguments], int], summary: str) -> Parser:
@@ -58,8 +60,8 @@ def add_snapshot_option(parser: Parser) -> None:
     parser.add_argument("--as-of", metavar="N", type=whole_number(0), help="read snapshot N, not the latest")
 
 
-def _checked(convert: Callable[[str], int]) -> Callable[[str], int]:
-    def check(text: str) -> int:
+def _checked(convert: Callable[[str], _Value]) -> Callable[[str], _Value]:
+    def check(text: str) -> _Value:
         try:
             return convert(text)
         except UsageError as error:
@@ -68,7 +70,20 @@ def _checked(convert: Callable[[str], int]) -> Callable[[str], int]:
     return check
 
 
-time, duration = _checked(to_ms), _checked(duration_ms)
+time = _checked(to_ms)
+
+
+@_checked
+def duration(text: str) -> int:
+    terminal.warn(length_warnings(text))
+    return duration_ms(text)
+
+
+@_checked
+def interval(text: str) -> str:
+    """It stays text, so that a warning about it goes into the result's notes."""
+    to_step(text)
+    return text
 
 
 def whole_number(least: int, most: int = 10**9) -> Callable[[str], int]:

@@ -9,6 +9,7 @@ from crs_core import locations
 from crs_core.choices import check_choice
 from crs_core.errors import StoreError, UsageError
 from crs_core.isee3.layout import BIT_RATE_OF_FLAG
+from crs_core.missions import spacecraft_name
 from crs_core.options import SPACECRAFT, TapeOptions
 from crs_core.pipeline import Job
 from crs_core.report import Report
@@ -66,7 +67,7 @@ def tape_options(
     start_time: str | None = None, bit_rate: int | None = None, spacecraft: str | None = None
 ) -> TapeOptions:
     if spacecraft is not None:
-        check_choice("spacecraft", spacecraft, SPACECRAFT)
+        check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), SPACECRAFT)
     if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
         raise UsageError(f"{bit_rate} is no ISEE-3 bit rate; choose from {sorted(set(BIT_RATE_OF_FLAG))}")
     start = to_ms(start_time) if start_time else None

@@ -1,6 +1,8 @@
-"""Names for titles and file headers."""
+"""Names for titles and file headers, and those that people type."""
 
 from typing import NamedTuple
+
+from crs_core.spacecraft_names import resolve_name
 
 
 class Mission(NamedTuple):
@@ -22,3 +24,15 @@ MISSIONS = {
     "helios2": Mission("Helios 2", *_HELIOS),
     "yohkoh": Mission("Yohkoh", "Yohkoh", "HXT-WBS>Hard X-ray Telescope and Wide Band Spectrometer", *_NOT_GIVEN),
 }
+ALIASES = {
+    "isee3": ("ISEE-C", "ICE", "ISEE-3/ICE", "International Cometary Explorer"),
+    "voyager1": ("V1", "VG1", "VGR1", "Voyager I"),
+    "voyager2": ("V2", "VG2", "VGR2", "Voyager II"),
+    "helios1": ("H1", "Helios A", "Helios I"),
+    "helios2": ("H2", "Helios B", "Helios II"),
+    "yohkoh": ("Solar-A",),
+}
+
+
+def spacecraft_name(given: str) -> str:
+    return resolve_name(given, ALIASES)

@@ -3,6 +3,7 @@
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, time
 from crs_core.errors import UsageError
+from crs_core.missions import spacecraft_name
 from crs_core.text import counted
 
 
@@ -10,7 +11,7 @@ def register(commands: Commands) -> None:
     exporter = add_command(commands, "export", export, "write a table of the encyclopedia to a file")
     lister = add_command(commands, "files", files, "print a table's Parquet files, for DuckDB or pandas")
     for parser in (exporter, lister):
-        parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
+        parser.add_argument("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
         parser.add_argument("table", metavar="TABLE", type=str.lower, help="volumes, chapters, rates, events, ...")
         add_period_options(parser)
     exporter.add_argument(

@@ -1,5 +1,7 @@
 """crs list"""
 
+import os
+
 from crs_app import terminal
 from crs_app.arguments import (
     Arguments,
@@ -14,6 +16,7 @@ from crs_app.arguments import (
 )
 from crs_app.commands.tapes import naming
 from crs_core.errors import UsageError
+from crs_core.missions import spacecraft_name
 
 
 def register(commands: Commands) -> None:
@@ -40,12 +43,15 @@ def show_list(arguments: Arguments) -> int:
     from crs_core.tapes.source import read_source
 
     period = (arguments.start, arguments.stop)
+    # A file may be called V1 or ice.
+    is_file = arguments.view in (None, "records") and os.path.exists(arguments.subject)
+    spacecraft = arguments.subject.lower() if is_file else spacecraft_name(arguments.subject)
     if arguments.instrument or arguments.mode:
-        if arguments.subject.lower() != "yohkoh" or arguments.view not in (None, "roadmap"):
+        if spacecraft != "yohkoh" or arguments.view not in (None, "roadmap"):
             raise UsageError("--instrument and --mode go with `crs list yohkoh`")
         table = listings.observing_log(open_store(arguments), *period, arguments.instrument, arguments.mode)
-    elif arguments.subject.lower() in TABLES:
-        table = listings.of_store(open_store(arguments), arguments.subject.lower(), arguments.view, *period)
+    elif spacecraft in TABLES:
+        table = listings.of_store(open_store(arguments), spacecraft, arguments.view, *period)
     elif arguments.view not in (None, "records"):
         raise UsageError(f"{arguments.subject!r} is no spacecraft; try {', '.join(TABLES)}")
     else:

@@ -4,11 +4,12 @@ import json
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, add_snapshot_option, open_store, time
+from crs_core.missions import spacecraft_name
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "provenance", provenance, "trace a volume back to its tapes, settings and code")
-    parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
+    parser.add_argument("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
     parser.add_argument("time", metavar="TIME", type=time, help="any time in the volume")
     parser.add_argument("--json", action="store_true", help="with every file's path")
     add_snapshot_option(parser)

@@ -10,24 +10,30 @@ from crs_app.arguments import (
     Setup,
     add_command,
     add_period_options,
-    duration,
+    interval,
     open_store,
     whole_number,
 )
+from crs_core.missions import spacecraft_name
 
 if TYPE_CHECKING:
     from crs_core.analysis.results import Result
 
 _SERIES_FORMATS = ".png, .svg, .pdf, .csv, .parquet, .cdf or .fth"
 _TABLE_FORMATS = ".png, .svg, .pdf, .csv or .parquet"
-_EVERY: dict[str, Any] = {"metavar": "D", "type": duration, "default": "1h", "help": "averaging interval (default: 1h)"}
+_EVERY: dict[str, Any] = {
+    "metavar": "D",
+    "type": interval,
+    "default": "1h",
+    "help": "averaging interval, such as 15min, 1d, 1month or 1year (default: 1h)",
+}
 _SEVERAL: dict[str, Any] = {"action": "extend", "type": lambda text: text.replace(",", " ").split(), "metavar": "LIST"}
 
 
 def register(commands: Commands) -> None:
     def add(function: Callable[[Arguments], int], summary: str, formats: str) -> Callable[..., object]:
         parser = add_command(commands, function.__name__, function, summary)
-        parser.add_argument("spacecraft", metavar="SPACECRAFT", type=str.lower)
+        parser.add_argument("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
         parser.add_argument(
             "-o", "--output", metavar="FILE", action="append", required=True, help=f"{formats}; may be repeated"
         )

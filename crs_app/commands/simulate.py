@@ -3,6 +3,7 @@
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
 from crs_core.errors import UsageError
+from crs_core.missions import spacecraft_name
 from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, PowerLaw, Scenario
 from crs_core.times import iso
 
@@ -10,7 +11,7 @@ from crs_core.times import iso
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
     parser.add_argument(
-        "spacecraft", nargs="?", default="isee3", choices=["isee3", "voyager1", "voyager2"], type=str.lower
+        "spacecraft", nargs="?", default="isee3", choices=["isee3", "voyager1", "voyager2"], type=spacecraft_name
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")

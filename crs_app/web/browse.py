@@ -17,6 +17,7 @@ from crs_core.times import iso
 
 router = APIRouter()
 MOST_PLOTTED, MOST_DOWNLOADED = 20_000, 400_000
+_OFFERED = (*INTERVALS, "1month", "1year")
 _MEDIA = {"csv": "text/csv", "cdf": "application/x-cdf"}
 
 
@@ -51,7 +52,7 @@ def page(site: CurrentSite, request: Request, kind: Kind) -> Response:
     if not (present := browsable(store)):
         return site.page("nothing.html", kind=kind)
     view = View.of(kind, store, site.settings(), request.query_params)
-    shown = {"kind": kind, "view": view, "spacecraft": view.spacecraft, "present": present, "intervals": INTERVALS}
+    shown = {"kind": kind, "view": view, "spacecraft": view.spacecraft, "present": present, "intervals": _OFFERED}
     try:
         view.check(MOST_PLOTTED)
     except UsageError as error:

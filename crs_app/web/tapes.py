@@ -9,6 +9,7 @@ from fastapi.responses import RedirectResponse
 from crs_app.web.site import CurrentSite
 from crs_core.analysis.coverage import GRADES, coverage
 from crs_core.formats import INSTRUMENTS
+from crs_core.missions import spacecraft_name
 from crs_core.report import load_report
 from crs_core.store import catalog
 from crs_core.store.catalog import STAGE_TITLES, State, TapeRecord
@@ -42,7 +43,7 @@ def tape_list(
     spacecraft: str = "",
     page: Annotated[int, Query(ge=1)] = 1,
 ) -> Response:
-    tapes, words = site.tapes(), q.strip().casefold()
+    tapes, words, spacecraft = site.tapes(), q.strip().casefold(), spacecraft_name(spacecraft)
     found = [
         tape
         for tape in tapes

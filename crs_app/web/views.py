@@ -16,11 +16,12 @@ from crs_core.analysis.results import Result
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, UsageError
 from crs_core.formats import INSTRUMENTS
+from crs_core.missions import spacecraft_name
 from crs_core.response.telescopes import modes_of
 from crs_core.settings import Settings
 from crs_core.store.reader import Store, span_of
 from crs_core.store.work import ENCY
-from crs_core.times import MS_PER_DAY, duration_ms, to_ms
+from crs_core.times import MS_PER_DAY, duration_ms, to_ms, to_step
 
 Kind = Literal["rates", "housekeeping", "matrix"]
 INTERVALS = ("15min", "1h", "6h", "1d", "7d", "27d")
@@ -55,7 +56,7 @@ class View:
     def of(cls, kind: Kind, store: Store | None, settings: Settings, query: QueryParams) -> "View":
         """With no period given, the last month of data."""
         present = browsable(store)
-        spacecraft = query.get("spacecraft") or next(iter(present), "isee3")
+        spacecraft = spacecraft_name(query.get("spacecraft", "")) or next(iter(present), "isee3")
         check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
         if not store or not (held := store.span(spacecraft, ENCY)):
             raise CrsError(f"the store has no {spacecraft} volumes yet")
@@ -123,7 +124,9 @@ class View:
                 check_choice("mode" if self.kind == "matrix" else "housekeeping quantity", name, self.choices)
         for band in self.listed("intensity"):
             parse_band(band, modes_of(self.spacecraft, self.settings))
-        if self.kind != "matrix" and self.stop - self.start > duration_ms(self.every) * most_intervals:
+        # The years that a page can show hold few months.
+        step = None if self.kind == "matrix" else to_step(self.every)
+        if isinstance(step, int) and self.stop - self.start > step * most_intervals:
             raise UsageError(
                 f"that is more than {most_intervals:,} intervals; choose a longer one, or a shorter period"
             )

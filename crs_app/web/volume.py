@@ -7,6 +7,7 @@ from crs_app.web.views import browsable, check_time
 from crs_core import dates
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, StoreError
+from crs_core.missions import spacecraft_name
 from crs_core.store.work import ENCY
 from crs_core.times import to_ms
 from crs_core.upkeep.provenance import provenance
@@ -27,7 +28,8 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
     store = site.store()
     if not store or not (present := browsable(store)):
         return site.page("nothing.html", kind="volume")
-    check_choice("spacecraft with volumes in this store", spacecraft := spacecraft or present[0], present)
+    spacecraft = spacecraft_name(spacecraft) or present[0]
+    check_choice("spacecraft with volumes in this store", spacecraft, present)
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
     check_time(when)
     step = (store.volume_seconds(spacecraft) or dates.VOLUME_SECONDS) * 1000

@@ -11,8 +11,9 @@ from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.isee3.rates import RATE_NAMES
 from crs_core.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
+from crs_core.missions import spacecraft_name
 from crs_core.store.reader import Store
-from crs_core.times import When
+from crs_core.times import Every, When
 
 SECTORED_RATES = [name.removesuffix("(1)") for name in RATE_NAMES if name.endswith("(1)")]
 HARMONICS = (1, 2)
@@ -35,14 +36,14 @@ def anisotropy(
     spacecraft: str,
     rate: str,
     *,
-    every: str | int = "1h",
+    every: Every = "1h",
     start: When | None = None,
     stop: When | None = None,
     polar: bool = False,
     calibration: bool = False,
 ) -> Anisotropy:
     """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin."""
-    if spacecraft != "isee3":
+    if spacecraft_name(spacecraft) != "isee3":
         raise UsageError("only isee3 spins and has sectored rates")
     check_choice("sectored rate", name := rate.strip().upper(), SECTORED_RATES)
     selection = Selection(store, spacecraft, start, stop, every, calibration)
@@ -53,9 +54,8 @@ def anisotropy(
     if np.isnan(series[0].value).all():
         selection.note(f"no interval has all eight sectors of {name}")
     sectors = Series(name, RATE_UNITS, ratio(*whole)[0], ratio(np.sqrt(whole[0]), whole[1])[0])
-    return Anisotropy(
-        selection.origin, selection.notes, selection.edges, series, name, look, sectors, harmonics(*whole, look), polar
-    )
+    history = selection.origin, selection.notes, selection.edges, series
+    return Anisotropy(*history, name, look, sectors, harmonics(*whole, look), polar, step=selection.step)
 
 
 def harmonics(counts: Array, seconds: Array, look: Array) -> list[Series]:

@@ -15,14 +15,14 @@ from crs_core.curves import Curve
 from crs_core.errors import CrsError, UsageError
 from crs_core.formats import CURVES
 from crs_core.store.reader import Store, span_of
-from crs_core.times import When, duration_ms
+from crs_core.times import Every, When, length_warnings, to_step
 
 
 def archive_history(
     store: Store,
     spacecraft: str,
     texts: Sequence[str],
-    every: str | int,
+    every: Every,
     start: When | None,
     stop: When | None,
     calibration: bool,
@@ -33,13 +33,14 @@ def archive_history(
     curves = {rate: CURVES[spacecraft][spelled[rate.name]] for each in parsed for rate in expressions.rates_in(each)}
     first, last = span_of(start, stop)
     held = span_held(store, spacecraft, {each.table for each in curves.values()}, first, last)
-    edges = interval_edges(first, last, held, duration_ms(every) if isinstance(every, str) else every, 1)
+    edges = interval_edges(first, last, held, step := to_step(every), 1)
     sums = {rate: _sums(store, spacecraft, rate.name, curve, edges, calibration) for rate, curve in curves.items()}
     measured = {
         rate: (ratio(total, rows), ratio(np.sqrt(total), rows) if curves[rate].readouts else np.full(len(rows), np.nan))
         for rate, (total, rows) in sums.items()
     }
-    series, notes = [], list(dict.fromkeys(each.note for each in curves.values() if each.note))
+    series, notes = [], length_warnings(every)
+    notes += dict.fromkeys(each.note for each in curves.values() if each.note)
     for text, expression in zip(texts, parsed, strict=True):
         used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
         alike, power = len({each.units for each in used}) == 1, expressions.power_of_rate(expression)
@@ -51,7 +52,7 @@ def archive_history(
         value, error = expressions.evaluate(expression, measured)
         series.append(Series(name, units, value, error, extras, has_error=all(each.readouts for each in used)))
         notes += [f"{name} has no data in this period"] * bool(np.isnan(value).all())
-    return TimeHistory(Origin(spacecraft, store.snapshot.number), notes, edges, series)
+    return TimeHistory(Origin(spacecraft, store.snapshot.number), notes, edges, series, step=step)
 
 
 def refuse(spacecraft: str, **asked: object) -> None:

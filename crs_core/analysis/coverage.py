@@ -9,6 +9,7 @@ import numpy as np
 from crs_core import tables
 from crs_core.analysis.results import ratio
 from crs_core.arrays import Array, run_starts
+from crs_core.missions import spacecraft_name
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
 from crs_core.store.reader import Store
@@ -50,7 +51,7 @@ class Coverage:
 
 def coverage(store: Store, spacecraft: str, cells: int = 400) -> Coverage:
     """By chapter where there is an encyclopedia, and otherwise by file. A gap shows even if it is narrower than a cell."""
-    members = store.snapshot.members(spacecraft=spacecraft)
+    members = store.snapshot.members(spacecraft=spacecraft_name(spacecraft))
     paths = [path for each in members if each.collection == ENCY for part in each.parts for path in part.files]
     spans = [_chapters(store.storage.url, path) for path in paths if path.endswith("/chapters.parquet")]
     rows = np.hstack(spans) if spans else np.array([(each.start, each.stop, 0, 0, 0) for each in members]).T

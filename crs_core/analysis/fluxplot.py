@@ -13,13 +13,14 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.arrays import Array
 from crs_core.errors import UsageError
 from crs_core.formats import CURVES
+from crs_core.missions import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named, modes_of
 from crs_core.settings import Settings
 from crs_core.store.reader import Store
-from crs_core.times import When
+from crs_core.times import Every, When
 
 _BAND = re.compile(r"\s*(\w+)[:\s]+(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)\s*(?:[:\s]\s*([\w,\s]+))?", re.ASCII)
 
@@ -30,7 +31,7 @@ def time_history(
     rates: Sequence[str] | str = (),
     intensities: Sequence[str] | str = (),
     *,
-    every: str | int = "1h",
+    every: Every = "1h",
     start: When | None = None,
     stop: When | None = None,
     calibration: bool = False,
@@ -48,6 +49,7 @@ def time_history(
     )
     if not rates and not intensities:
         raise UsageError("name at least one rate or intensity, as in --rate IAS or --intensity H:10-20")
+    spacecraft = spacecraft_name(spacecraft)
     if spacecraft in CURVES:
         archives.refuse(spacecraft, intensity=intensities, dead_time_correction=dead_time)
         return archives.archive_history(store, spacecraft, rates, every, start, stop, calibration)
@@ -59,7 +61,7 @@ def time_history(
     for each in series:
         if np.isnan(each.value).all():
             selection.note(f"{each.name} has no data in this period")
-    return TimeHistory(selection.origin, selection.notes, selection.edges, series)
+    return TimeHistory(selection.origin, selection.notes, selection.edges, series, step=selection.step)
 
 
 def _rate_series(selection: Selection, texts: list[str], dead_time: bool | float) -> list[Series]:

@@ -9,8 +9,9 @@ from crs_core.analysis.results import TimeHistory, ratio, reading
 from crs_core.analysis.selection import Selection
 from crs_core.choices import check_choice
 from crs_core.formats import INSTRUMENTS
+from crs_core.missions import spacecraft_name
 from crs_core.store.reader import Store
-from crs_core.times import When
+from crs_core.times import Every, When
 
 FRAMES = "frames"
 _FRAME_COUNTS = ("frames", "frames_fill", "frames_poor", "frames_good", "frames_excellent")
@@ -18,6 +19,7 @@ _FRAME_COUNTS = ("frames", "frames_fill", "frames_poor", "frames_good", "frames_
 
 def housekeeping_units(spacecraft: str) -> dict[str, str]:
     """By the name of each quantity."""
+    spacecraft = spacecraft_name(spacecraft)
     check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
     readings = (each for each in INSTRUMENTS[spacecraft].tables["chapters"] if pa.types.is_floating(each.type))
     return {each.name: each.metadata[b"units"].decode() for each in readings} | dict.fromkeys(_FRAME_COUNTS, FRAMES)
@@ -28,7 +30,7 @@ def housekeeping(
     spacecraft: str,
     names: Sequence[str],
     *,
-    every: str | int = "1h",
+    every: Every = "1h",
     start: When | None = None,
     stop: When | None = None,
 ) -> TimeHistory:
@@ -47,4 +49,4 @@ def housekeeping(
         reading(name, units[name], ratio(total, np.sign(weight) if units[name] == FRAMES else weight))
         for name, total, weight in zip(names, totals, weights, strict=True)
     ]
-    return TimeHistory(selection.origin, selection.notes, selection.edges, series)
+    return TimeHistory(selection.origin, selection.notes, selection.edges, series, step=selection.step)

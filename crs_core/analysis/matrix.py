@@ -12,6 +12,7 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.arrays import Array
 from crs_core.choices import check_choice
 from crs_core.errors import UsageError
+from crs_core.missions import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import ABUNDANT
 from crs_core.response.stack import Mode, Stack
@@ -46,6 +47,7 @@ def matrix(
 
     `gain` is "high" by default, where the mode has two. A `tolerance` applies Appendix G's consistency check.
     """
+    spacecraft = spacecraft_name(spacecraft)
     if spacecraft in helios.SPACECRAFT:
         archives.refuse(spacecraft, MeV_axis=in_mev, choice_of_gain=gain, consistency_check=tolerance)
         return helios_matrix(store, spacecraft, mode, (x, y), (start, stop), compression, log, calibration)

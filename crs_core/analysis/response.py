@@ -9,6 +9,7 @@ import pyarrow as pa
 from crs_core import tables
 from crs_core.analysis.results import Origin, Result
 from crs_core.errors import UsageError
+from crs_core.missions import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import SPECIES, Species, species_named
 from crs_core.response.stack import Mode
@@ -53,6 +54,7 @@ def response(
     settings: Settings | None = None,
 ) -> Response:
     """By default for all modes, and for hydrogen to iron."""
+    spacecraft = spacecraft_name(spacecraft)
     nuclei = list(dict.fromkeys(map(species_named, species))) or SPECIES
     chosen = modes_named(modes_of(spacecraft, settings), list(modes))
     entries = [(mode, each) for mode in chosen for each in nuclei if tracks.limits(mode, each)]

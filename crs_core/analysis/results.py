@@ -10,6 +10,7 @@ import pyarrow as pa
 from crs_core import tables
 from crs_core.arrays import Array
 from crs_core.tables import TIME
+from crs_core.times import Step
 
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 
@@ -65,6 +66,8 @@ def reading(name: str, units: str, value: Array) -> Series:
 class TimeHistory(Result):
     edges: Array
     series: list[Series]
+    step: Step | None = field(default=None, kw_only=True)
+    """The interval that was asked for. The period may cut the first and the last short."""
 
     def __getitem__(self, name: str) -> Series:
         return {each.name: each for each in self.series}[name]

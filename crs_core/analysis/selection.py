@@ -13,12 +13,13 @@ from crs_core.arrays import Array, Columns, take
 from crs_core.choices import check_choice
 from crs_core.errors import CrsError, UsageError
 from crs_core.formats import INSTRUMENTS
+from crs_core.missions import spacecraft_name
 from crs_core.reduction.chapters import key_of
 from crs_core.reduction.coincidence import nominal_words
 from crs_core.reduction.timeline import GOOD
 from crs_core.store.reader import RowFilter, Store, span_of
 from crs_core.store.work import ENCY
-from crs_core.times import When, duration_ms
+from crs_core.times import CalendarStep, Every, Step, When, length_warnings, to_step
 
 MOST_INTERVALS = 5_000_000
 _ROWS_AT_ONCE = 100_000
@@ -45,25 +46,26 @@ class Selection:
         spacecraft: str,
         start: When | None,
         stop: When | None,
-        every: str | int | None,
+        every: Every | None,
         calibration: bool = False,
     ) -> None:
         """With `every` None, the whole period is one interval. `calibration` takes calibration data in too."""
+        spacecraft = spacecraft_name(spacecraft)
         check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
         self.store, self.spacecraft, self.instrument = store, spacecraft, INSTRUMENTS[spacecraft]
-        self.notes: list[str] = []
+        self.notes = length_warnings(every)
         self._calibration = calibration
         first, last = span_of(start, stop)
         members = store.snapshot.members(first, last, spacecraft=spacecraft, collection=ENCY)
         if not members:
             raise CrsError(
                 f"snapshot {store.snapshot.number} has no {spacecraft} volumes"
-                + " in that period" * bool(start or stop)
+                + " in that period" * (first is not None or last is not None)
             )
         self.origin = Origin(spacecraft, store.snapshot.number, any(each.simulated for each in members))
         self._volume_seconds = members[0].volume_seconds or dates.VOLUME_SECONDS
-        step = duration_ms(every) if isinstance(every, str) else every
-        self._by_volume = step is None or step % (self._volume_seconds * 1000) == 0
+        self.step = step = None if every is None else to_step(every)
+        self._by_volume = not isinstance(step, int) or step % (self._volume_seconds * 1000) == 0
         held = min(each.start for each in members), max(each.stop for each in members)
         self.edges = interval_edges(first, last, held, step, self._volume_seconds * 1000 if self._by_volume else 1)
         self._maps = cache(self._read_map)
@@ -188,8 +190,10 @@ def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
         yield pa.concat_tables(waiting)
 
 
-def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], step: int | None, grain: int) -> Array:
+def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], step: Step | None, grain: int) -> Array:
     """From `start`, or else from the last whole step before the data. Edges fall on multiples of `grain`."""
+    if isinstance(step, CalendarStep):
+        return _calendar_edges(start, stop, held, step, grain)
     if step is not None and step < 1000:
         raise UsageError("the averaging interval must be at least 1s")
     first = held[0] - (held[0] - dates.VOLUME_EPOCH_MS) % (step or grain) if start is None else start
@@ -201,3 +205,16 @@ def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], s
         raise UsageError(f"that is more than {MOST_INTERVALS:,} intervals; choose a longer one, or a shorter period")
     edges = np.arange(first, last + (step or last - first), step or last - first, dtype=np.int64)
     return edges if stop is None else np.minimum(edges, last)
+
+
+def _calendar_edges(
+    start: int | None, stop: int | None, held: tuple[int, int], step: CalendarStep, grain: int
+) -> Array:
+    """Inner edges fall on the first of a month or year, so `start` and `stop` may cut an interval short."""
+    first, last = interval_edges(start, stop, held, None, grain)
+    epoch, opening, closing = np.array([dates.VOLUME_EPOCH_MS, first, last - 1], "M8[ms]").astype("M8[M]").astype(int)
+    opening -= (opening - epoch) % (step.months if start is None else step.unit_months)
+    months = np.arange(opening, closing + step.months + 1, step.months)
+    edges: Array = months.astype("M8[M]").astype("M8[ms]").astype(np.int64)
+    edges[0], edges[-1] = edges[0] if start is None else first, edges[-1] if stop is None else last
+    return edges

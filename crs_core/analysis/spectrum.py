@@ -13,6 +13,7 @@ from crs_core.analysis.results import INTENSITY_UNITS, Result, with_origin
 from crs_core.analysis.selection import Selection
 from crs_core.arrays import Array
 from crs_core.errors import CrsError, UsageError
+from crs_core.missions import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.telescopes import modes_named, modes_of
@@ -71,6 +72,7 @@ def spectrum(
     settings: Settings | None = None,
 ) -> Spectrum:
     """All modes share their bin edges, apart from those at a mode's own limits."""
+    spacecraft = spacecraft_name(spacecraft)
     chosen = modes_named(modes_of(spacecraft, settings), list(modes))
     bands = [
         Band(nucleus, _edges(*span, bins_per_decade), (mode,))

@@ -14,7 +14,8 @@ from crs_core.arrays import Array
 from crs_core.dates import to_calendar
 from crs_core.errors import CrsError
 from crs_core.missions import MISSIONS
-from crs_core.times import MS_PER_DAY, iso, now, to_ms
+from crs_core.text import counted
+from crs_core.times import MS_PER_DAY, CalendarStep, iso, now, to_ms
 from crs_core.version import code_version
 
 FILL = -1e31
@@ -71,13 +72,19 @@ def _global_attributes(history: TimeHistory, kind: str, stem: str) -> dict[str, 
         "TEXT": " ".join([f"{what}, reduced by crs. Errors are statistical.", *history.notes])
         .encode("ascii", "replace")
         .decode(),
-        "Time_resolution": f"{(history.edges[1] - history.edges[0]) / 1000:.0f} seconds",
+        "Time_resolution": _resolution(history),
         "Generated_by": f"crs {code_version()}",
         "Generation_date": now()[:10].replace("-", ""),
         "Parents": f"crs encyclopedia, snapshot {origin.snapshot}",
         "Snapshot": str(origin.snapshot),
         "Rules_of_use": "Check the assumptions listed in the crs manual before publication.",
     }
+
+
+def _resolution(history: TimeHistory) -> str:
+    if isinstance(history.step, CalendarStep):
+        return counted(history.step.count, history.step.unit)
+    return f"{(history.edges[1] - history.edges[0]) / 1000:.0f} seconds"
 
 
 class _Writer:

@@ -12,7 +12,7 @@ from crs_core.analysis.anisotropy import Anisotropy
 from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory
 from crs_core.arrays import Array
 from crs_core.output.style import AXIS_LABELS, colour, new_figure
-from crs_core.times import MS_PER_DAY
+from crs_core.times import MS_PER_DAY, CalendarStep
 
 _MOST_ERROR_BARS = 400
 _DECADES_FOR_LOG = 1.3
@@ -131,6 +131,8 @@ def _legend(series: Series) -> str:
 
 
 def _interval(history: TimeHistory) -> str:
+    if isinstance(history.step, CalendarStep):
+        return f"{history.step.count}-{history.step.unit}"
     seconds = int(history.edges[1] - history.edges[0]) / 1000
     for unit, size in (("day", 86400), ("hour", 3600), ("minute", 60)):
         if not seconds % size:
