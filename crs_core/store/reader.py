@@ -14,6 +14,7 @@ from crs_core.arrays import Array, within
 from crs_core.choices import check_choice
 from crs_core.errors import UsageError
 from crs_core.formats import TABLES
+from crs_core.missions import spacecraft_name
 from crs_core.store import catalog, snapshots
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
@@ -46,11 +47,11 @@ class Store:
         return catalog.load_all(self.storage)
 
     def volume_seconds(self, spacecraft: str) -> int | None:
-        lengths = self.snapshot.values("volume_seconds", spacecraft=spacecraft) - {None}
+        lengths = self.snapshot.values("volume_seconds", spacecraft=spacecraft_name(spacecraft)) - {None}
         return int(lengths.pop()) if lengths else None
 
     def schema(self, spacecraft: str, table: str, columns: Sequence[str] | None = None) -> pa.Schema:
-        check_choice("spacecraft", spacecraft, list(TABLES))
+        check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), list(TABLES))
         check_choice(f"table of {spacecraft}", table, list(TABLES[spacecraft]))
         whole = tables.plain_schema(pa.schema(TABLES[spacecraft][table]))
         for name in columns or ():
@@ -59,7 +60,7 @@ class Store:
 
     def span(self, spacecraft: str, collection: str) -> tuple[int, int] | None:
         """From the first time that the spacecraft's data covers to the last."""
-        return self.snapshot.span(spacecraft=spacecraft, collection=collection)
+        return self.snapshot.span(spacecraft=spacecraft_name(spacecraft), collection=collection)
 
     def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
         """The table's Parquet files. Every row in them is live, so any reader can take them as they are."""
@@ -92,6 +93,7 @@ class Store:
         where: RowFilter | None = None,
     ) -> Iterator[pa.Table]:
         """The same rows as `table`, about a tape at a time. No volume is split between pieces."""
+        spacecraft = spacecraft_name(spacecraft)
         schema = self.schema(spacecraft, table, columns)
         first, last = span_of(start, stop)
         groups = _overlapping(self._files(spacecraft, table, first, last))
@@ -119,7 +121,7 @@ class Store:
     def _files(self, spacecraft: str, table: str, start: int | None, stop: int | None) -> list[_File]:
         return sorted(
             _File(part.start, part.stop, path, member.volume_seconds)
-            for member in self.snapshot.members(start, stop, spacecraft=spacecraft)
+            for member in self.snapshot.members(start, stop, spacecraft=spacecraft_name(spacecraft))
             for part in member.parts
             if (start is None or part.stop > start) and (stop is None or part.start < stop)
             for path in part.files
