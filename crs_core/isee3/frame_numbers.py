@@ -13,14 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, changes, following, latest_known, next_known, previous
+from crs_core.arrays import Array, changes, following, latest_known, next_known, previous, run_starts
 from crs_core.errors import TapeError
 from crs_core.isee3.layout import CLOCK_CYCLE
 from crs_core.reduction.timeline import FILL, POOR
 
 _COUNTER_CYCLE = 256
 _NEAR = 64
-_FAR = 4096
+_LONGEST_BURST = 4  # clocks in a row with the same error
+_FAR = 4096  # frames from any clock, beyond which a guess is worthless
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,6 @@ class Places:
     """The clock, unwrapped."""
     quality: Array
     """Poor if the place is a guess, and fill if there is none."""
-    estimated: Array
-    """Whether the number is at least an estimate, as it may be for a frame that has no place."""
     sound_clock: Array
     wild_clock: Array
 
@@ -70,13 +69,12 @@ def place_frames(counter: Array, clock: Array, sequence: Array, quality: Array, 
     back = np.argsort(order)
     nearby = _nearest((lead + sequence)[back], anchor[back])[order] - sequence
     lead, certain, reach = _by_counter(lead, nearby, anchor, wild, counter_lead, sequence, run, streak)
-    placed = trusted & (certain | (reach < _COUNTER_CYCLE))
-    estimated = trusted & (reach < _FAR)
+    placed = trusted & (certain | (reach < _FAR))
     by_count, fits = _by_neighbours(lead, placed, counter_lead, sequence, run)
     number = np.where(trusted, lead, by_count) + sequence
     placed |= fits & ~trusted
     quality = np.where(trusted & certain, quality, np.where(placed, POOR, FILL)).astype(np.uint8)
-    return Places(number[back], quality[back], (placed | estimated)[back], anchor[back], wild[back])
+    return Places(number[back], quality[back], anchor[back], wild[back])
 
 
 def _nearest(values: Array, known: Array) -> Array:
@@ -121,7 +119,7 @@ def _is_sound(clock: Array, sequence: Array, run: Array, position: Array) -> Arr
         missed, joined = _signed(np.diff(lead[rows])), np.diff(run[rows]) == 0
         rises = joined & (missed >= 0)
         # While it hears only noise, a receiver still counts about every other frame.
-        near = np.append(rises & (missed < _COUNTER_CYCLE + np.diff(sequence[rows])), False)
+        near = np.append(rises & (missed < np.maximum(_COUNTER_CYCLE // 2, 2 * np.diff(sequence[rows]))), False)
         in_order = np.append(rises | (~joined & ends_pass), ends_pass)
         sound[rows] = seconded[rows] | near | previous(near, False) | (in_order & previous(in_order, ends_pass))
     if not sound.any():
@@ -131,17 +129,15 @@ def _is_sound(clock: Array, sequence: Array, run: Array, position: Array) -> Arr
 
 def _vote(lead: Array, chain: Array) -> tuple[Array, Array]:
     """Which leads others in their chain speak against, and which another shares. A chain's counter never breaks."""
-    _, first, group, size = np.unique(
-        chain * CLOCK_CYCLE + lead, return_index=True, return_inverse=True, return_counts=True
-    )
-    row, votes = np.arange(len(lead)), size[group]
-    last = np.zeros(len(size), np.int64)
-    np.maximum.at(last, group, row)
-    chain_size = np.bincount(chain)[chain]
-    # A lead that the chain leaves and comes back to was right all along.
-    enclosed = np.maximum.accumulate(last[group])[first[group]] > last[group]
-    outvoted = enclosed | ((votes == 1) & (chain_size > 1))
-    return outvoted, (votes > 1) & ~outvoted
+    key = chain * CLOCK_CYCLE + lead
+    first = run_starts(key)
+    key, size = key[first], np.diff(first, append=len(lead))
+    before, after = previous(key, -1), following(key, -2)
+    # A lead that the chain soon comes back to was right all along.
+    enclosed = (before == after) & (size <= _LONGEST_BURST) & (size < previous(size, 0) + following(size, 0))
+    seconded = np.isin(key, key[(size > 1) & ~enclosed]) & ~enclosed
+    outvoted = ~seconded & (np.bincount(chain)[chain[first]] > 1)
+    return np.repeat(outvoted, size), np.repeat(seconded, size)
 
 
 def _by_counter(
@@ -168,6 +164,8 @@ def _by_counter(
     wilds = np.append(0, np.cumsum(wild))
     begin, end = np.searchsorted(streak, streak), np.searchsorted(streak, streak, side="right")
     disputed = np.where(follows, wilds[end] - wilds[before], wilds[after] - wilds[begin]) > 0
+    # Several wild clocks in a row may rather be another station's turn.
+    agreed &= wilds[after] - wilds[before] <= 1
     certain = anchor | agreed | ((follows != leads) & ~disputed)
     # The run's own clocks only bound the others. Stations take turns in order of time, so the nearest clock picks.
     half = _COUNTER_CYCLE // 2
@@ -175,7 +173,10 @@ def _by_counter(
     guess = np.clip(guess, np.where(has_before, forward, guess), None)
     guess = np.clip(guess, None, np.where(has_after, backward, guess))
     reach = np.select(
-        [follows != leads, follows | ~(has_before | has_after) | (has_before & has_after & (forward > backward))],
+        [
+            (follows != leads) | (follows & (forward == backward)),
+            follows | ~(has_before | has_after) | (has_before & has_after & (forward > backward)),
+        ],
         [0, _FAR],
         np.abs(guess - nearby),
     )

@@ -146,14 +146,18 @@ def _guessed(frames: Frames, places: Places) -> Array:
     return np.flatnonzero((places.quality == POOR) & (frames.quality > POOR))
 
 
+def _counts_at_stake(frames: Frames) -> bool:
+    """Where the experiment sent nothing at all, a guess costs no count, and the report's figure of them is enough."""
+    return bool(frames.words[frames.quality > POOR, 5:12].any())
+
+
 def _warn_of_places(frames: ReceivedFrames, places: Places) -> None:
     if len(lost := np.flatnonzero(places.quality == FILL)):
         cause = (
             f"{counted(len(lost), 'frame')} cannot be placed by any sound clock, the first at {frames.place(lost[0])}"
         )
         frames.findings.lose(cause, len(lost) * FRAME_BYTES)
-    # Where the experiment sent nothing at all, no count is at stake, and the report's figure is enough.
-    if len(guessed := _guessed(frames, places)) and frames.words[frames.quality > POOR, 5:12].any():
+    if len(guessed := _guessed(frames, places)) and _counts_at_stake(frames):
         frames.findings.warn(
             f"the clocks and counters leave the place of {counted(len(guessed), 'frame')} in doubt, "
             f"the first at {frames.place(guessed[0])}; taken as poor"
@@ -162,16 +166,18 @@ def _warn_of_places(frames: ReceivedFrames, places: Places) -> None:
 
 def _dated_frame(frames: ReceivedFrames, places: Places) -> int:
     """The frame whose time the user gave: the first in the file, which need not be the earliest."""
-    row = int(np.argmax(places.estimated))
+    row = int(np.argmax(places.quality != FILL))
+    miscounted = places.number[0] % 256 != frames.words[0, _COUNTER_WORD]
+    far = places.quality[0] == POOR and np.abs(places.number[places.sound_clock] - places.number[0]).min() >= 256
     if row:
         frames.findings.warn(
             f"the first frame cannot be placed, so --start-time is taken as the time of that at {frames.place(row)}; "
             "if it is not, run again with that frame's time"
         )
-    elif places.number[0] % 256 != frames.words[0, _COUNTER_WORD] or places.quality[0] == FILL:
+    elif miscounted or far or (places.quality[0] < frames.quality[0] and _counts_at_stake(frames)):
         frames.findings.warn(
             "--start-time is the time of the first frame, whose place is a guess; "
-            "all times are early by any frames that the receiver missed just after it"
+            "if frames were missed just after it, all times may be off, so check them"
         )
     return row
 

@@ -17,6 +17,7 @@ _FRAME_BYTES = FRAME_BITS // 8
 _SPACES = b'\t\v\f\x1a>"' + bytes(range(128, 256))
 _PLAIN = bytes.maketrans(b"\r" + _SPACES, b"\n" + b" " * len(_SPACES)).lower()
 
+_COLOUR = re.compile(rb"\x1b\[[\d;]*[mK]")
 _HEX = rb"(?:[0-9a-f]{2} *+){8}"
 _TITLE = rb"frame[\s:#]*+(?=\d)"
 _NUMBER = rb"(\d{1,3}(?:[,.' ]{1,3}\d{3}(?!\d)){1,4}|\d{1,15})"
@@ -53,11 +54,12 @@ class Log:
 
 
 def has_heading(data: bytes) -> bool:
-    return _HEADING.search(data.translate(_PLAIN, b"\0")) is not None
+    plain = _uncoloured(data).translate(_PLAIN, b"\0")
+    return bool(_HEADING.search(plain) or _FRAME.search(plain))
 
 
 def read_log(data: bytes) -> Log:
-    narrow, offset_of = _narrowed(data)
+    narrow, offset_of = _narrowed(_uncoloured(data))
     plain = narrow.translate(_PLAIN)
     matches = list(_FRAME.finditer(plain))
     digits = b"".join(match[3] for match in matches).translate(None, b" \n,;")
@@ -87,6 +89,11 @@ def read_log(data: bytes) -> Log:
         unread=[(*in_file(start, stop), _cause(plain[start:stop])) for start, stop in unread],
         chatter=[in_file(start, stop) for start, stop in chatter],
     )
+
+
+def _uncoloured(data: bytes) -> bytes:
+    """A terminal's colour codes become as many spaces."""
+    return _COLOUR.sub(lambda code: b" " * len(code[0]), data)
 
 
 def _narrowed(data: bytes) -> tuple[bytes, Array | None]:

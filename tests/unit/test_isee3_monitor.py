@@ -259,6 +259,38 @@ def test_an_instrument_that_is_off_gives_housekeeping_only(power, on, data_type)
     assert column(result, "chapters", "het_power_v") == [pytest.approx(power[0] * 0.02)]
 
 
+def with_power(readings):
+    """A block for each letter: 1 and 0 are sound readings of on and off, + and - poor ones, and . is none."""
+    blocks = run(len(readings), **EVENTS)
+    for block, letter in zip(blocks, readings, strict=True):
+        block.power = (200, 200) if letter in "1+" else (0, 0)
+        block.quality = dict.fromkeys((52, 53), {".": 0, "+": 1, "-": 1}.get(letter, 3))
+    return blocks
+
+
+@pytest.mark.parametrize(
+    ("readings", "level", "with_events", "warned"),
+    [
+        ("0..0", 2, [], False),
+        ("..0.", 2, [], False),
+        ("1..1", 2, [0, 1, 2, 3], False),
+        ("11..00", 2, [0, 1], True),
+        ("0.1.0", 2, [], True),
+        ("0110", 2, [1, 2], False),
+        ("0+++0", 1, [], False),
+        ("....", 2, [], True),
+        ("+.-+", 2, [], True),
+        ("+.++", 2, [0, 1, 2, 3], False),
+    ],
+)
+def test_events_need_an_instrument_that_is_shown_to_be_on(readings, level, with_events, warned):
+    blocks = with_power(readings)
+    result = reduced(blocks, monitor=Monitor(quality_level=level))
+    assert sorted(column(result, "events", "time")) == [blocks[n].time for n in with_events for _ in range(2)]
+    assert ["power monitor" in each for each in result.report.findings.warnings] == [True, True] * warned
+    assert with_events or not sums(result)
+
+
 @pytest.mark.parametrize(("limits", "codes"), [(AnalogLimits(), [0, 0x20, 0]), (AnalogLimits(het_temp_c=(0, 60)), [0])])
 def test_analog_limits_mark_chapters_and_cost_no_counts(limits, codes):
     result = reduced(change(run(8), [3, 4], thermistors=(33, 126)), isee3=Isee3(analog_limits=limits))
