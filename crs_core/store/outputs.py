@@ -84,12 +84,14 @@ def finished_output(files: Files, folder: str) -> Manifest | None:
     return manifest if whole else None
 
 
-def read_table(files: Files, path: str, columns: Sequence[str] | None = None) -> pa.Table:
+def read_table(
+    files: Files, path: str, columns: Sequence[str] | None = None, or_null: Sequence[pa.Field] = ()
+) -> pa.Table:
     try:
         if columns is None:
-            return parquet.read(files.read(path))
+            return parquet.read(files.read(path), None, or_null)
         with files.open(path) as source:
-            return parquet.read(source, columns)
+            return parquet.read(source, columns, or_null)
     except ValueError as error:
         raise files.damage(path, f"is damaged ({' '.join(str(error).split())})") from None
 

@@ -92,16 +92,21 @@ class Store:
         columns: Sequence[str] | None = None,
         where: RowFilter | None = None,
     ) -> Iterator[pa.Table]:
-        """The same rows as `table`, about a tape at a time. No volume is split between pieces."""
+        """The same rows as `table`, about a tape at a time. No volume is split between pieces.
+
+        A column is null in the rows of a file that was written before the table had it.
+        """
         spacecraft = spacecraft_name(spacecraft)
         schema = self.schema(spacecraft, table, columns)
         first, last = span_of(start, stop)
         groups = _overlapping(self._files(spacecraft, table, first, last))
         key = "volume" if groups and groups[0][0].volume_seconds else "time"
-        wanted = None if columns is None else list(dict.fromkeys([*columns, key]))
+        wanted = list(dict.fromkeys([*schema.names, key]))
+        # Any column but the one that places a row may be newer than a file.
+        or_null = [each for each in TABLES[spacecraft][table] if each.name in wanted and each.name != key]
 
         def read(path: str) -> pa.Table:
-            rows = read_table(self.storage, path, wanted)
+            rows = read_table(self.storage, path, None if columns is None else wanted, or_null).select(wanted)
             return rows.take(np.flatnonzero(where(rows))) if where else rows
 
         paths = [each.path for group in groups for each in group]
