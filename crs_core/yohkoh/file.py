@@ -1,5 +1,6 @@
 """A Yohkoh file's pointer, header and sections, and the tables that are gathered from it."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.yohkoh.layout import FILE_HEADER, POINTER
 from crs_core.yohkoh.schema import STRUCTURES, TABLES
-from crs_core.yohkoh.structure import REAL_FORMATS, ByteOrder, Encoding, Structure, moments, text_of
+from crs_core.yohkoh.structure import REAL_FORMATS, ByteOrder, Encoding, Structure, moments, text_of, united
 
 _INTEGER_TEST, _REAL_TEST = slice(39, 43), slice(43, 47)
 _BYTE_ORDERS: dict[bytes, ByteOrder] = {b"\4\3\2\1": "<", b"\1\2\3\4": ">"}
@@ -57,6 +58,25 @@ class YohkohFile:
     def version_at(self, offset: int) -> int:
         return int.from_bytes(self.data[offset : offset + 2], "little" if self.encoding.byte_order == "<" else "big")
 
+    def data_version(self, known: Sequence[int]) -> int:
+        """0 if the pointer gives none."""
+        if (version := int(self.pointer["data_version"])) not in (0, *known):
+            raise TapeError(unknown_number(f"{self.file_type} data", version, (0, *known)))
+        return version
+
+    def columns(self, structures: Sequence[Structure], offsets: Array, choice: Array | None = None) -> dict[str, Any]:
+        """Of records whose layouts differ. Unless `choice` numbers them, each begins with its layout's version."""
+        if len(structures) == 1:
+            return structures[0].columns(self.read(structures[0], offsets), self.encoding)
+        if choice is None:
+            versions = [each.version for each in structures]
+            choice = np.array([versions.index(self.version_at(each)) for each in offsets.tolist()], np.int64)
+        fields = united(each.fields for each in structures)
+        parts = [
+            tables.build_partly(fields, self.columns([each], offsets[choice == n])) for n, each in enumerate(structures)
+        ]
+        return tables.columns_of(pa.concat_tables(parts).take(np.argsort(np.argsort(choice, kind="stable"))))
+
     def section(self, name: str) -> range:
         """As the pointers state it, though the file may have been cut short."""
         start = int(self.pointer[name])
@@ -75,9 +95,9 @@ class YohkohFile:
         rows = np.frombuffer(self.data[span.start : end], np.uint8).reshape(count, size)
         return span.start + np.flatnonzero(rows.any(axis=1)) * size
 
-    def add_dated(self, table: str, offsets: Array) -> None:
+    def add_dated(self, table: str, offsets: Array, structure: Structure | None = None) -> None:
         """Entries that carry their own time, and perhaps their version."""
-        structure = STRUCTURES[table]
+        structure = structure or STRUCTURES[table]
         records = self.read(structure, offsets)
         time, dated = moments(records["time"])
         versioned = "index_version" in (records.dtype.names or ())
@@ -122,4 +142,10 @@ def repeats(time: Array, variant: Array) -> Array:
 
 
 def unknown_version(structure: Structure, found: int) -> str:
-    return f"has version {found:04X} of {structure.name}, and only {structure.version:04X} is known"
+    return unknown_number(structure.name, found, [structure.version])
+
+
+def unknown_number(what: str, found: int, known: Iterable[int | None]) -> str:
+    *others, last = (f"{each:04X}" for each in known)
+    listed = f"{', '.join(others)} and {last} are" if others else f"{last} is"
+    return f"has version {found:04X} of {what}, and only {listed} known"

@@ -57,7 +57,7 @@ def _cards(image: dict[str, Any], index: dict[str, Any], snapshot: int) -> list[
         ("DATE-OBS", iso(to_ms(image["time"])).removesuffix("Z"), "when the image was commanded"),
         ("TIMESYS", "UTC", ""),
         ("BUNIT", "DN" if image["encoding"] == "full value" else f"DN ({image['encoding']})", "uncalibrated"),
-        ("COMPRESS", image["encoding"] == "compressed", "values keep the on-board compression"),
+        ("COMPRESS", image["encoding"] in ("compressed", "logarithmic"), "values are still compressed"),
         ("FILETYPE", image["file_type"], ""),
         ("SERIAL", index["serial_num"], "serial number of the image"),
         ("FILTER_A", _FILTERS_A[index["periph"] & 7], ""),

@@ -17,7 +17,7 @@ from crs_core.stage import Format, Inputs, Product, Stage
 from crs_core.tapes.image import TapeImage
 from crs_core.yohkoh import layout
 from crs_core.yohkoh.file import YohkohFile, is_yohkoh
-from crs_core.yohkoh.logs import LOG_TYPES, read_log
+from crs_core.yohkoh.logs import is_log, read_log
 from crs_core.yohkoh.reformatted import read_reformatted
 from crs_core.yohkoh.structure import text_of
 
@@ -71,6 +71,14 @@ def _files(image: TapeImage, findings: Findings, trust_flagged: bool = True) -> 
             findings.lose(f"{prefix}{error}", len(data))
 
 
+def bytes_explained(image: TapeImage) -> int:
+    """How many of the image's bytes belong to files with a sound pointer and header."""
+    try:
+        return sum(max(min(int(file.pointer["totbytes"]), len(file.data)), 0) for _, file in _files(image, Findings()))
+    except TapeError:
+        return 0
+
+
 def _read_quasi_static(file: YohkohFile, time: int) -> None:
     section, found = file.section("qs_section"), defaultdict(list)
     known = {each.version: (name, each.size) for name, each in layout.QUASI_STATIC.items()}
@@ -94,12 +102,16 @@ def _read_quasi_static(file: YohkohFile, time: int) -> None:
 def _read(image: TapeImage, name: str, settings: Settings) -> tuple[dict[str, pa.Table], Findings]:
     findings, found = combined([image.findings]), defaultdict(list)
     for prefix, file in _files(image, findings, settings.monitor.trust_flagged_records):
-        if file.file_type in LOG_TYPES:
-            read_log(file, settings.yohkoh.pfi_entry_types)
-        elif file.file_type in layout.INSTRUMENT_OF_FILE:
-            read_reformatted(file, name)
-        else:
-            file.findings.lose(f"is of the type {file.file_type!r}, whose layout is in no source", len(file.data))
+        try:
+            if is_log(file):
+                read_log(file, settings.yohkoh.pfi_entry_types)
+            else:
+                read_reformatted(file, name)
+        except TapeError as error:
+            if not prefix:
+                raise
+            findings.lose(f"{prefix}{error}", len(file.data))
+            continue
         if dated := {table: rows for table, rows in file.tables.items() if len(rows)}:
             first = time_span(dated)[0]
             _read_quasi_static(file, first)
@@ -117,6 +129,7 @@ def _verify(image: TapeImage, options: TapeOptions) -> Product:
     described = {
         "file_type": (file.file_type for file in files),
         "file_id": (text_of(file.header["fileid"][0]) for file in files),
+        "data_version": (f"{file.pointer['data_version']:04X}" for file in files),
         "byte_order": ("little-endian" if file.encoding.byte_order == "<" else "big-endian" for file in files),
         "real_format": (file.encoding.real_format for file in files),
     }
@@ -151,6 +164,7 @@ YOHKOH = Format(
     ("yohkoh",),
     _recognise,
     _verify,
-    {"work": Stage(_write_work, 1, ("monitor.trust_flagged_records", "yohkoh"))},
+    {"work": Stage(_write_work, 2, ("monitor.trust_flagged_records", "yohkoh"))},
     _list_records,
+    fit=lambda image: image.fit(bytes_explained(image)),
 )

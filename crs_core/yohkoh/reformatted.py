@@ -5,43 +5,75 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from crs_core import tables
 from crs_core.arrays import Array
+from crs_core.errors import TapeError
 from crs_core.yohkoh import layout
-from crs_core.yohkoh.data_sets import PIXEL_TYPES, DataSet, find_data_sets, index_table
-from crs_core.yohkoh.file import YohkohFile, repeats, unknown_version
-from crs_core.yohkoh.schema import STRUCTURES
+from crs_core.yohkoh.compression import COUNTS
+from crs_core.yohkoh.data_sets import DataSet, find_data_sets, index_table
+from crs_core.yohkoh.file import YohkohFile, repeats, unknown_number, unknown_version
+from crs_core.yohkoh.images import image_columns
+from crs_core.yohkoh.schema import VERSIONS
 from crs_core.yohkoh.structure import moments, text_of
 
 MODES = {9: "flare", 11: "bcs-out", 12: "night", 13: "quiet"}
 _RATES = {1: "low", 2: "medium", 4: "high"}
-_BYTE_ENCODINGS = ("compressed", "low 8 bits", "high 8 bits", "compressed")
-_IS_COMPRESSED = 0x10
+_PULSE_HEIGHT_MODE = 0x40
+_LEAST_REAL_AS_INTEGER = 2**29
+
+
+def instrument_of(file: YohkohFile) -> str | None:
+    """SXT's derived files have more names than any list gives, but they all have its road map."""
+    is_sxt = file.pointer["roadmap_version"] == layout.ROADMAP_VERSIONS["SXT"]
+    return layout.INSTRUMENT_OF_FILE.get(file.file_type, "SXT" if is_sxt else None)
 
 
 def read_reformatted(file: YohkohFile, name: str) -> None:
-    instrument = layout.INSTRUMENT_OF_FILE[file.file_type]
-    roadmap = layout.ROADMAPS[instrument]
-    entries = file.read(roadmap, file.entries("road map entry", file.section("map_section"), roadmap.size))
+    if not (instrument := instrument_of(file)):
+        raise TapeError(f"is of the type {file.file_type!r}, whose layout crs does not know")
+    file.data_version(layout.DATA_VERSIONS.get(instrument, ()))
+    entries = _roadmap_entries(file, instrument)
     sets = find_data_sets(file, instrument, set(entries["byteskip"].tolist()))
+    if not sets and file.findings.count:
+        raise TapeError(file.findings.explaining("holds no readable data set"))
     offsets = np.array([each.offset for each in sets], np.int64)
-    general = index = file.read(layout.GENERAL_INDEX, offsets)
-    own = {"general_index": general}
+    general = file.columns(layout.GENERAL_INDEXES, offsets)
+    indexes = {"general_index": general}
+    index: Array = np.zeros(len(sets))
     if table := index_table(instrument):
-        index = own[table] = file.read(layout.INDEXES[table], offsets + layout.GENERAL_INDEX.size)
-    time, variant = moments(general["time"])[0], _variant(instrument, index)
+        own = np.array([each.own_index for each in sets], np.int64)
+        # A later version only adds fields, so the first serves for those that decide anything.
+        index, indexes[table] = file.read(layout.INDEXES[table], own), file.columns(VERSIONS[table], own)
+    if instrument == "HXT":
+        # In a calibration these bytes number the sensors.
+        counting = tables.nullable(np.arange(len(sets)), index["datarectypes"] & _PULSE_HEIGHT_MODE == 0)
+        indexes["hxt_index"]["dhk_data_counts"] = indexes["hxt_index"]["dhk_data_counts"].take(counting)
+    time, variant = tables.to_numpy(general["time"]), _variant(instrument, index)
     repeat = repeats(time, variant)
-    for table, records in own.items():
-        file.add(table, time, STRUCTURES[table].columns(records, file.encoding), variant, repeat)
-    file.add("roadmap", time, _roadmap(file, name, instrument, offsets, entries, general, index), variant, repeat)
+    for table, columns in indexes.items():
+        file.add(table, time, columns, variant, repeat)
+    shared = {each.name: file.tables[table][each.name] for table in indexes for each in file.tables[table].schema}
+    file.add("roadmap", time, _roadmap(file, name, instrument, offsets, entries, shared, index), variant, repeat)
     for table, (rows, spans) in _parts(sets).items():
+        if table == "sxt_images":
+            word_types = tables.to_numpy(general["data_word_type"])[rows]
+            columns = image_columns(file, [sets[row] for row in rows], word_types, index[rows])
+        else:
+            columns = _part_columns(file, table, spans)
         # An image may have several processing indexes.
-        numbers = None if table in layout.FURTHER_INDEXES else repeat[rows]
-        file.add(
-            table, time[rows], _part_columns(file, table, spans, general[rows], index[rows]), variant[rows], numbers
-        )
+        file.add(table, time[rows], columns, variant[rows], None if table in layout.FURTHER_INDEXES else repeat[rows])
     _read_optional_section(file, instrument)
+
+
+def _roadmap_entries(file: YohkohFile, instrument: str) -> Array:
+    structure, section = layout.ROADMAPS[instrument], file.section("map_section")
+    known = 0, layout.ROADMAP_VERSIONS[instrument]
+    if section and (version := int(file.pointer["roadmap_version"])) not in known:
+        file.findings.warn(f"{unknown_number(structure.name, version, known)}; the road map is made from the indexes")
+        section = range(0)
+    return file.read(structure, file.entries("road map entry", section, structure.size))
 
 
 def _variant(instrument: str, index: Array) -> Array:
@@ -53,33 +85,31 @@ def _variant(instrument: str, index: Array) -> Array:
 
 
 def _roadmap(
-    file: YohkohFile, name: str, instrument: str, offsets: Array, entries: Array, general: Array, index: Array
+    file: YohkohFile, name: str, instrument: str, offsets: Array, entries: Array, shared: dict[str, Any], index: Array
 ) -> dict[str, Any]:
     """A data set that the road map lacks takes what its indexes have under the same names."""
     structure = layout.ROADMAPS[instrument]
     row_of = {offset: row for row, offset in enumerate(entries["byteskip"].tolist())}
     row = np.array([row_of.get(offset, -1) for offset in offsets.tolist()], np.int64)
     mapped = row >= 0
-    if differing := np.count_nonzero(moments(entries["time"][row[mapped]])[0] != moments(general["time"][mapped])[0]):
+    if differing := np.count_nonzero(
+        moments(entries["time"][row[mapped]])[0] != tables.to_numpy(shared["time"])[mapped]
+    ):
         file.findings.warn(f"{differing:,} road map entries differ from their indexes in time; the indexes' is used")
     columns: dict[str, Any] = {}
     listed = tables.build(structure.fields, structure.columns(entries, file.encoding))
     for each in (each for each in structure.fields if each.name != "time"):
         column = listed[each.name].take(tables.nullable(row, mapped)).combine_chunks()
-        source = next(
-            (records[each.name] for records in (index, general) if each.name in (records.dtype.names or ())), None
-        )
-        if source is not None and not mapped.all():
-            values = (
-                tables.rows_as_lists(source)
-                if pa.types.is_list(each.type)
-                else tables.from_numpy(source.reshape(len(row), -1)[:, 0])
-            )
+        if each.name in shared and not mapped.all():
+            values = shared[each.name].combine_chunks()
+            if pa.types.is_list(values.type) and not pa.types.is_list(each.type):
+                values = pc.list_element(values, 0)
             column = pa.concat_arrays([column, values.cast(each.type)]).take(np.arange(len(row)) + ~mapped * len(row))
         columns[each.name] = column
-    mode, rate = (
-        _bcs_state(index["dp_flags"]) if instrument == "BCS" else (general["dp_mode"] & 0x1F, general["dp_rate"] >> 5)
-    )
+    if instrument == "BCS":
+        mode, rate = _bcs_state(index["dp_flags"])
+    else:
+        mode, rate = tables.to_numpy(shared["dp_mode"]) & 0x1F, tables.to_numpy(shared["dp_rate"]) >> 5
     texts = {"instrument": instrument, "file": name, "file_id": text_of(file.header["fileid"][0])}
     return (
         columns
@@ -110,32 +140,27 @@ def _parts(sets: list[DataSet]) -> dict[str, tuple[list[int], list[tuple[int, in
     return found
 
 
-def _part_columns(
-    file: YohkohFile, table: str, spans: list[tuple[int, int]], general: Array, index: Array
-) -> dict[str, Any]:
-    if structure := STRUCTURES.get(table):
-        return structure.columns(file.read(structure, [offset for offset, _ in spans]), file.encoding)
+def _part_columns(file: YohkohFile, table: str, spans: list[tuple[int, int]]) -> dict[str, Any]:
+    offsets, sizes = np.array(spans, np.int64).T
+    if table in VERSIONS:
+        return file.columns(
+            VERSIONS[table], offsets, _has_integers(file, offsets) if table == "sxt_ground_index" else None
+        )
     arrays = [file.data[offset : offset + size] for offset, size in spans]
-    if table != "sxt_images":
-        return {"bins" if table == "bcs_spectra" else "ph_data": arrays}
-    word_type = general["data_word_type"] & 0xF
-    encoding = np.where(word_type == 0, np.array(_BYTE_ENCODINGS)[index["imgparam"] >> 2 & 3], "full value")
-    return {
-        "width": index["shape_sav"][:, 0],
-        "height": index["shape_sav"][:, 1],
-        "pixel_type": tables.labelled(word_type, PIXEL_TYPES),
-        "encoding": np.where(general["data_word_type"] & _IS_COMPRESSED, "compressed", encoding).tolist(),
-        "pixels": [
-            _little_endian(file, data, PIXEL_TYPES[n]) for data, n in zip(arrays, word_type.tolist(), strict=True)
-        ],
-    }
+    if table == "bcs_spectra":
+        return {"bins": arrays}
+    counts = tables.from_numpy(COUNTS[np.frombuffer(b"".join(arrays), np.uint8)])
+    return {"ph_data": arrays, "ph_data_counts": tables.lists(counts, np.append(0, np.cumsum(sizes)))}
 
 
-def _little_endian(file: YohkohFile, data: bytes, pixel_type: str) -> bytes:
-    kind = np.dtype(pixel_type)
-    stored = kind.newbyteorder(file.encoding.byte_order)
-    pixels = file.encoding.reals(np.frombuffer(data, np.uint8)) if kind.kind == "f" else np.frombuffer(data, stored)
-    return pixels.astype(kind.newbyteorder("<")).tobytes()
+def _has_integers(file: YohkohFile, offsets: Array) -> Array:
+    """Which ground indexes are SolarSoft's. Read as an IEEE real, a modest integer is absurdly small or no number."""
+    records = file.read(layout.INTEGER_GROUND_INDEX, offsets)
+    values = np.array(
+        [records[name] for name in ("az_tenth_arcsec", "el_tenth_arcsec", "cexp_us", "aexp_us")], np.int64
+    )
+    modest = (np.abs(values) < _LEAST_REAL_AS_INTEGER).all(axis=0) & values.any(axis=0)
+    return np.asarray(modest & file.encoding.real_format.startswith("IEEE"))
 
 
 def _read_optional_section(file: YohkohFile, instrument: str) -> None:
@@ -143,7 +168,7 @@ def _read_optional_section(file: YohkohFile, instrument: str) -> None:
     if not any(file.data[section.start : section.stop]):
         return
     if instrument in ("ATT", "HXT"):
-        file.add_dated("hxa_scans", file.entries("HXA scan", section, layout.HXA_SCAN.size))
+        _read_scans(file, section)
     elif instrument == "BCS" and file.version_at(section.start) == head.version:
         file.add_dated("bcs_dp_sync", file.entries("DP sync entry", section[head.size :], layout.BCS_SYNC.size))
     else:
@@ -151,3 +176,16 @@ def _read_optional_section(file: YohkohFile, instrument: str) -> None:
         file.findings.lose(
             f"byte {section.start:,}: its optional section {cause}", len(file.data[section.start : section.stop])
         )
+
+
+def _read_scans(file: YohkohFile, section: range) -> None:
+    """The report's scans have no head. A head has spare bytes where a scan has its day."""
+    head = layout.HXA_SCAN_HEAD
+    version, spare = file.version_at(section.start), file.data[section.start + 4 : section.start + head.size]
+    if version and not any(spare):
+        if version != head.version:
+            size = len(file.data[section.start : section.stop])
+            file.findings.lose(f"byte {section.start:,}: its optional section {unknown_version(head, version)}", size)
+            return
+        section = section[head.size :]
+    file.add_dated("hxa_scans", file.entries("HXA scan", section, layout.HXA_SCAN.size))

@@ -4,7 +4,7 @@ import pyarrow as pa
 
 from crs_core.tables import TEXT, TIME, field, key
 from crs_core.yohkoh import layout, log_layout
-from crs_core.yohkoh.structure import Structure
+from crs_core.yohkoh.structure import Structure, counts_field, united
 
 KEYS = [
     key(field("time", TIME, "Of the data set or entry; for what describes a whole file, of the file's first")),
@@ -33,7 +33,18 @@ STRUCTURES: dict[str, Structure] = {
     "ephemeris": log_layout.EPHEMERIS,
     "event_log": log_layout.COMMON_EVENT,
     "event_log_pfi": log_layout.PFI_EVENT,
+    **dict(log_layout.SUMMARIES.values()),
 }
+_OTHER_VERSIONS = {
+    "general_index": [layout.SHORT_GENERAL_INDEX],
+    "sxt_index": [layout.LATER_SXT_INDEX],
+    "sxt_ground_index": [layout.INTEGER_GROUND_INDEX],
+    "sxt_processing_index": [layout.LATER_PROCESSING_INDEX],
+    "orbits": [log_layout.LATER_ORBIT],
+    "ephemeris": [log_layout.FIRST_EPHEMERIS, log_layout.LATER_EPHEMERIS],
+}
+VERSIONS = {name: [each, *_OTHER_VERSIONS.get(name, [])] for name, each in STRUCTURES.items()}
+"""Every layout of a table's rows. The table has the columns of them all."""
 SEARCH_FIELDS = [
     field("instrument", TEXT, "SXT, HXT, BCS, WBS, ATT or CBA"),
     field("mode", TEXT, "The data processor's: flare, quiet, night or bcs-out"),
@@ -45,11 +56,7 @@ SEARCH_FIELDS = [
 
 
 def _table(*groups: list[pa.Field]) -> list[pa.Field]:
-    """Of fields with one name, the first stands."""
-    fields: dict[str, pa.Field] = {}
-    for each in (each for group in (KEYS, *groups) for each in group):
-        fields.setdefault(each.name, each)
-    return list(fields.values())
+    return united([KEYS, *groups])
 
 
 TABLES = {
@@ -58,13 +65,27 @@ TABLES = {
         [
             *(field(name, "int32", "In summed pixels") for name in ("width", "height")),
             field("pixel_type", TEXT, "uint8, int16, int32 or float32"),
-            field("encoding", TEXT, "compressed, low 8 bits, high 8 bits, or full value"),
+            field("encoding", TEXT, "compressed, logarithmic, low 8 bits, high 8 bits, or full value"),
             field(
                 "pixels", pa.large_binary(), "Row by row, little-endian; see encoding for whether they are compressed"
+            ),
+            field(
+                "decompressed_pixels",
+                pa.large_binary(),
+                "As pixels, in 16 bits without sign; null unless they are known to have SXT's own compression",
+                "DN",
             ),
         ]
     ),
     "bcs_spectra": _table([field("bins", pa.large_binary(), f"The four channels end to end. {_COMPRESSED}")]),
-    "hxt_ph": _table([field("ph_data", pa.large_binary(), f"All or a part of HXT_PH_Data_Rec. {_COMPRESSED}")]),
-    **{name: _table(each.fields, [_FILE] * (name == "files")) for name, each in STRUCTURES.items()},
+    "hxt_ph": _table(
+        [
+            field("ph_data", pa.large_binary(), f"All or a part of HXT_PH_Data_Rec. {_COMPRESSED}"),
+            counts_field("ph_data"),
+        ]
+    ),
+    **{
+        name: _table(*(each.fields for each in versions), [_FILE] * (name == "files"))
+        for name, versions in VERSIONS.items()
+    },
 }

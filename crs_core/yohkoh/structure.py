@@ -1,7 +1,7 @@
-"""A structure of the File Control Document, and how its bytes become columns."""
+"""A structure of the File Control Document or of SolarSoft, and how its bytes become columns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -13,6 +13,7 @@ import pyarrow as pa
 from crs_core import dates, tables
 from crs_core.arrays import Array, rows_at
 from crs_core.times import to_ms
+from crs_core.yohkoh.compression import COUNTS
 
 ByteOrder = Literal["<", ">"]
 DAY_ONE = to_ms("1979-01-01")
@@ -66,7 +67,7 @@ def moments(values: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Structure:
-    """Fields are written `name:type(dimensions)`, in the report's order and with its names.
+    """Fields are written `name:type(dimensions)`, in the source's order and with its names.
 
     The type is `byte` unless given. `when` is a time of day and a day, and `text` has the length in brackets.
     """
@@ -77,6 +78,8 @@ class Structure:
     note: str = ""
     """Added to the description of each field that `noted` matches."""
     noted: str = ".*"
+    counted: bool = False
+    """The noted fields hold HXT's or WBS's compressed counts, so each has a column of counts too."""
 
     @cached_property
     def members(self) -> list[tuple[str, str, int]]:
@@ -110,18 +113,35 @@ class Structure:
             )
             note = f": {self.note}" * bool(self.note and re.fullmatch(self.noted, name))
             fields.append(tables.field(name, whole, f"From {self.name}{note}"))
-        return fields
+        return fields + [counts_field(name) for name in self._compressed]
 
     def read(self, data: bytes, offsets: Array | list[int], encoding: Encoding) -> Array:
         rows = rows_at(data, offsets, self.size)
         return np.asarray(rows.view(self._dtype.newbyteorder(encoding.byte_order))[:, 0])
 
     def columns(self, records: Array, encoding: Encoding) -> dict[str, Any]:
-        return {name: _column(records[name], kind, count, encoding) for name, kind, count in self._shown}
+        stored = {name: _column(records[name], kind, count, encoding) for name, kind, count in self._shown}
+        return stored | {f"{name}_counts": tables.rows_as_lists(COUNTS[records[name]]) for name in self._compressed}
+
+    @property
+    def _compressed(self) -> list[str]:
+        return [name for name, _, _ in self._shown if self.counted and re.fullmatch(self.noted, name)]
 
     @property
     def _shown(self) -> list[tuple[str, str, int]]:
         return [each for each in self.members if not each[0].startswith(("spare", "cont_mark"))]
+
+
+def counts_field(name: str) -> pa.Field:
+    return tables.field(f"{name}_counts", pa.list_(pa.uint16()), f"{name}, decompressed", "counts")
+
+
+def united(groups: Iterable[list[pa.Field]]) -> list[pa.Field]:
+    """Of fields with one name, the first stands."""
+    fields: dict[str, pa.Field] = {}
+    for each in (each for group in groups for each in group):
+        fields.setdefault(each.name, each)
+    return list(fields.values())
 
 
 def text_of(value: bytes) -> str:
@@ -138,5 +158,6 @@ def _column(values: Array, kind: str, count: int, encoding: Encoding) -> Any:
     if kind == "when":
         return tables.nullable(*moments(values))
     if kind == "real":
-        return encoding.reals(values.copy().view(np.uint8).reshape(-1, 4))[:, 0]
+        reals = encoding.reals(values.copy().view(np.uint8).reshape(len(values), 4 * count))
+        return reals[:, 0] if count == 1 else tables.rows_as_lists(reals, ~np.isnan(reals))
     return values if count == 1 else tables.binary(values) if _is_long(kind, count) else tables.rows_as_lists(values)

@@ -1,4 +1,4 @@
-"""Yohkoh files built by hand, at offsets summed from the report's fields. Nothing here comes from the product."""
+"""Yohkoh files built by hand, at offsets summed from their sources' fields. Nothing here comes from the product."""
 
 import struct
 from dataclasses import dataclass
@@ -12,6 +12,16 @@ REAL_PIXELS = [1.0, -2.5, 0.0, 0.15625] * 2
 
 def ramp(size, first=0):
     return bytes((first + n) % 251 for n in range(size))
+
+
+def patched(data, offset, code, *values):
+    data = bytearray(data)
+    struct.pack_into("<" + code, data, offset, *values)
+    return bytes(data)
+
+
+def pointer(data, offset):
+    return struct.unpack_from("<i", data, offset)[0]
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,9 @@ class Writer:
             struct.pack_into(self.order + code, data, offset, *values)
         return bytes(data)
 
-    def file(self, kind, sets=(), quasi_static=b"", optional=b"", entries=b"", record_size=16):
+    def file(
+        self, kind, sets=(), quasi_static=b"", optional=b"", entries=b"", record_size=16, version=0, map_version=0
+    ):
         def padded(part):
             return part + bytes(-len(part) % record_size)
 
@@ -53,7 +65,7 @@ class Writer:
         pointers = [starts.get(name, -1) for name in ("header", "qs", "data", "optional", "map")]
         pointer = self.record(
             48, (0, "H3Bi", 0x1011, 1, 1, 1, record_size), (9, "6i", *pointers, len(body)), (33, "H", 0x1021),
-            (39, "i4s", 0x01020304, self.real(123400.0)),
+            (35, "2H", map_version, version), (39, "i4s", 0x01020304, self.real(123400.0)),
         )  # fmt: skip
         return pointer + body[48:]
 
@@ -83,6 +95,42 @@ class Writer:
         )  # fmt: skip
         entry = [(10, "BB", mode, 0x80), (13, "B", 3 << 3 | 1), (16, "B", region), (18, "2h", 4, 2), (32, "i", serial)]
         return self._set(at, mode, index + further, pixels[word_type], entry, word_type, 48)
+
+    def image(self, pixels, at=0, version=0x3012, parameters=0, further=b"", word_type=0, short=False):
+        """One row of bytes. `short` gives it SolarSoft's general index of 32 bytes."""
+        index = self.record(96, (0, "H", version), (5, "B", parameters), (19, "2h", len(pixels), 1), (87, "i", -70_000))
+        data, entry = self._set(at, FLARE, index + further, bytes(pixels), [], word_type, 48)
+        general = self.record(
+            32, (0, "H", 0x1021), (4, "ihBB", MS + at, DAY, QUIET, 0x40), (16, "h", 128), (20, "i", len(pixels))
+        )
+        return general + data[80:] if short else data, entry
+
+    def later_processing_index(self, compression):
+        fields = (4, "2h", 5, 6), (50, "4s", self.real(1.0)), (84, "12s", self.real(-2.5, 0.15625, 1.0))
+        return self.record(176, (0, "H", 0x3032), *fields, (148, "hB", compression, 200), (156, "2i", 70_000, -1))
+
+    def later_orbits(self, version=1):
+        entry = self.record(48, (0, "ihi13siih", MS, DAY, 1, b"911105.1110", 70_001, 70_002, 97))
+        return self.record(32, (0, "2i", 1, version)) + entry
+
+    def ephemeris(self, version, at=0):
+        if version == 0x9004:
+            contacts = (14, "12h6s6B", *range(1, 13), b"UCMGWU", 1, 0, 0, 0, 0, 1)
+            return self.record(
+                80, (0, "hihh", 77, MS + at, DAY, 3600), contacts, (50, "h4B6s", 999, 45, 91, 2, 7, b"911105")
+            )
+        first = 0x9001 if version == 0x9001 else 77
+        return self.record(64, (0, "Hihh", first, MS + at, DAY, 3600), (14, "3h", 1, 2, 3), (44, "h", 999))
+
+    def event_summary(self, at=0):
+        peaks = (21, "11B4h", *range(1, 12), 100, 200, 300, 400)
+        return self.record(64, (0, "ihBih", MS + at, DAY, FLARE, 70_000, 2), peaks, (48, "2hBB", -300, 250, 255, 1))
+
+    def attitude_summary(self, at=0):
+        return self.record(24, (0, "ihBB3i3B", MS + at, DAY, QUIET, 0x80, 51_200, 60_000, -2500, 4, 9, 1))
+
+    def sensor_summary(self, at=0):
+        return self.record(32, (0, "ih3i6hBB", MS + at, DAY, 70_000, -2, 3, 4, 5, 6, 7, 8, 9, NIGHT, 0x40))
 
     def ground_index(self):
         return self.record(128, (0, "H16s", 0x3021, b"flat.dat"), (48, "8s", self.real(-2.5, 0.15625)))

@@ -16,18 +16,19 @@ from crs_core.yohkoh.schema import STRUCTURES
 from tests.support import containers
 from tests.support.data import read_csv
 from tests.support.stores import assert_same, contents, ingest, save
-from tests.support.yohkoh_bytes import REAL_PIXELS, Writer, ramp
+from tests.support.yohkoh_bytes import REAL_PIXELS, Writer, patched, pointer, ramp
 
 W = Writer()
 SAMPLES = W.samples()
 FIRST = datetime(1991, 11, 5, 11, 10, 24, 18_000, UTC)
 TOTALS = {
     16: "BCS_DPs_Head Obs_NewOrbit",
+    24: "ATT_Summary",
     32: "CBA_Roadmap BCS_Roadmap HXT_RoadMap WBS_RoadMap ATT_Roadmap SXT_QS_Instr SXT_Proc_Idx Obs_NewOrb_Hd "
-    "Obs_FileID Obs_WBSHXT Obs_BCS Obs_SXT Evn_Common Evn_PFI",
+    "Obs_FileID Obs_WBSHXT Obs_BCS Obs_SXT Evn_Common Evn_PFI ATR_Summary",
     48: "Pointer BCS_Index SXT_RoadMap PNT_Data",
     64: "QS_General1 BCS_QS_Conv HXT_QS_Instr SXT_QS_Conv WBS_QS_Instr WBS_QS_Offset WBS_QS_Del WBS_QS_Conv2 "
-    "WBS_Index FEM_Data",
+    "WBS_Index FEM_Data Evn_Summary",
     80: "GEN_Index BCS_QS_Instr",
     96: "SXT_Index Obs_OrbitSol",
     112: "BCS_DP_Sync",
@@ -87,16 +88,6 @@ EXPECTED = {
 def read(data):
     found, findings = formats._read(flat_image(data), "f", Settings())
     return found, "\n".join(findings.warnings)
-
-
-def patched(data, offset, code, *values):
-    data = bytearray(data)
-    struct.pack_into("<" + code, data, offset, *values)
-    return bytes(data)
-
-
-def pointer(data, offset):
-    return struct.unpack_from("<i", data, offset)[0]
 
 
 @pytest.fixture(scope="module")
