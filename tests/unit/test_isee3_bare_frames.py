@@ -143,7 +143,7 @@ def test_bit_rate(bit_rate, block_s, sector_s):
         (raw(FRAMES[:8]), TapeOptions(START_MS, 1000), "--bit-rate"),
         (raw(FRAMES[1:4]), TapeOptions(START_MS), "clock"),
         (log(FRAMES[:2], {0: "Viterbi"}), TapeOptions(START_MS), "clock"),
-        (log([FRAMES[0][:32]]), TapeOptions(START_MS), "clock"),
+        (log([FRAMES[0][:32]]), TapeOptions(START_MS), "not 8 lines of 16 hex bytes"),
     ],
     ids=["no start time", "no such bit rate", "no clock", "no trusted clock", "no whole frame"],
 )
