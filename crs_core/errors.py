@@ -9,6 +9,24 @@ class TapeError(CrsError):
     """The file cannot be reduced. Whoever knows the file's name puts it in front."""
 
 
+class TooLarge(TapeError):
+    """A tape passes one of the limits, which no other way of reading it would cure."""
+
+
+class SeveralTapes(TapeError):
+    """An archive or a folder holds tapes of different kinds, which cannot be reduced as one."""
+
+    def __init__(self, names: list[str]) -> None:
+        super().__init__(names)
+        self.names = names
+
+    def __str__(self) -> str:
+        listed = ", ".join(self.names[:5]) + ", ..." * (len(self.names) > 5)
+        return (
+            f"holds tapes of different kinds ({listed}); `crs run` takes them one by one, or add one's name to the path"
+        )
+
+
 class StoreError(CrsError):
     """The store is missing, refused or damaged."""
 

@@ -2,7 +2,8 @@
 FROM python:3.11-slim
 
 COPY . /src
-RUN pip install --no-cache-dir --constraint /src/constraints.txt /src \
+RUN apt-get update && apt-get install --yes --no-install-recommends libarchive-tools \
+    && pip install --no-cache-dir --constraint /src/constraints.txt /src \
     && useradd --create-home crs \
     && cp /src/deploy/prefect.yaml /home/crs/ \
     && rm -r /src

@@ -1,10 +1,11 @@
-"""IBM's variable-length records: RECFM=VB, and VS or VBS, whose records may span blocks.
+"""Records that come in segments: IBM's RECFM=VB, VS and VBS, and the segmented records of VMS.
 
-A block and each segment in it begin with a four-byte word whose first half is their length.
+In IBM's, a block and each segment in it begin with a four-byte word whose first half is their length.
 """
 
 import re
 import struct
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,24 @@ def logical_records(image: TapeImage) -> TapeImage:
     """The records in a variable-blocked image, each placed at its block. Any other image comes back as it is."""
     if not _is_blocked(image):
         return image
-    image = cut_unframed(image, _FRAMING)
+    return _assembled(cut_unframed(image, _FRAMING), _segments)
+
+
+def described_records(image: TapeImage) -> TapeImage | None:
+    """The records of blocks that have IBM's record descriptors but no block descriptor, if these are such."""
+    first = image.records[~image.records["unframed"]][:4][["offset", "length"]].tolist()
+    if any(_described(image.data, offset, length) for offset, length in first):
+        return _assembled(image, _described)
+    return None
+
+
+def coded_records(image: TapeImage, vms: bool) -> TapeImage:
+    """The records of an image in which each block is one segment, behind a two-byte code."""
+    codes = (_MIDDLE, _FIRST, _LAST, _WHOLE) if vms else range(4)
+    return _assembled(image, lambda data, offset, length: [(codes[data[offset]], data[offset + 2 : offset + length])])
+
+
+def _assembled(image: TapeImage, segments_of: Callable[[bytes, int, int], list[tuple[int, bytes]]]) -> TapeImage:
     findings, rows, pieces = Findings(), [], []
     size, spanned = 0, list[bytes]()
     start: tuple[int, int, int, bool] = (0, 0, 0, False)
@@ -35,7 +53,7 @@ def logical_records(image: TapeImage) -> TapeImage:
             spanned.clear()
 
     for index, (offset, length, file, number, position, flagged, _) in enumerate(image.records.tolist()):
-        segments = _segments(image.data, offset, length)
+        segments = segments_of(image.data, offset, length)
         # A block that was lost in between may have held the middle of the record.
         if not segments or (index and number != image.records["number"][index - 1] + 1):
             abandon(index)
@@ -81,7 +99,11 @@ def _segments(data: bytes, offset: int, length: int) -> list[tuple[int, bytes]]:
     stated, *spare = _DESCRIPTOR.unpack_from(data, offset)
     if any(spare) or not (stated == length or stated < length <= _SHORTEST_BLOCK):
         return []
-    segments, position, end = [], offset + _DESCRIPTOR.size, offset + stated
+    return _described(data, offset + _DESCRIPTOR.size, stated - _DESCRIPTOR.size)
+
+
+def _described(data: bytes, offset: int, length: int) -> list[tuple[int, bytes]]:
+    segments, position, end = [], offset, offset + length
     while position + _DESCRIPTOR.size <= end:
         size, code, zero = _DESCRIPTOR.unpack_from(data, position)
         if zero or code > _MIDDLE or not _DESCRIPTOR.size <= size <= end - position:

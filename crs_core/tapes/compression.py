@@ -1,52 +1,94 @@
-"""gzip, bzip2 and xz, undone within the size limit. A stream that is cut short gives what it has."""
+"""gzip, bzip2, xz, zstd and Unix compress, undone within the size limit. A stream that is cut short gives what it has."""
 
 import bz2
+import io
 import lzma
 import re
+import sys
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
+
+import ncompress
 
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.settings import Limits
 from crs_core.tapes.image import check_size
 
-_METHODS: dict[str, tuple[re.Pattern[bytes], Callable[[], Any]]] = {
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+_STREAMS: dict[str, tuple[re.Pattern[bytes], Callable[[], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b\x08"), lambda: zlib.decompressobj(wbits=31)),
     "bzip2": (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)"), bz2.BZ2Decompressor),
     "xz": (re.compile(rb"\xfd7zXZ\x00"), lzma.LZMADecompressor),
+    # A frame of data, or one of the notes that parallel compressors put before it.
+    "zstd": (re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18"), zstd.ZstdDecompressor),
 }
+_MAGIC = {name: magic for name, (magic, _) in _STREAMS.items()} | {
+    "compress": re.compile(rb"\x1f\x9d[\x09-\x10\x89-\x90]")
+}
+_CORRUPT = (zlib.error, lzma.LZMAError, zstd.ZstdError, OSError, ValueError)
 _PADDING = re.compile(rb"\x00*")
 _MOST_LAYERS = 4
 _INPUT_STEP = 1 << 16
 _OUTPUT_STEP = 1 << 24
 
 
+class _Bounded(io.BytesIO):
+    def __init__(self, limits: Limits) -> None:
+        super().__init__()
+        self._limits = limits
+
+    def write(self, piece: Any) -> int:
+        check_size(self.tell() + len(piece), self._limits)
+        return super().write(piece)
+
+
+def method_of(data: bytes) -> str | None:
+    return next((name for name, magic in _MAGIC.items() if magic.match(data)), None)
+
+
 def decompress(data: bytes, limits: Limits, findings: Findings) -> tuple[bytes, tuple[str, ...]]:
     """The plain bytes, and the methods undone, outermost first."""
     layers: list[str] = []
-    while method := next((name for name, (magic, _) in _METHODS.items() if magic.match(data)), None):
+    while method := method_of(data):
         layers.append(method)
         if len(layers) > _MOST_LAYERS:
             raise TapeError(f"is compressed more than {_MOST_LAYERS} times over; unpack it first")
-        pieces, size = [], 0
+        plain = _Bounded(limits)
         try:
-            for piece in _expand(data, method, findings):
-                size += len(piece)
-                check_size(size, limits)
-                pieces.append(piece)
-        except (zlib.error, lzma.LZMAError, OSError) as error:
+            if method == "compress":
+                ncompress.decompress(data, plain)
+            else:
+                for piece in _expand(data, method, findings):
+                    plain.write(piece)
+        except _CORRUPT as error:
             # The checksum covers the whole stream, so nothing tells the good records from the bad.
             raise TapeError(
                 f"has corrupt {method} data ({error}), so no record in it can be trusted; copy it again"
             ) from None
-        data = b"".join(pieces)
+        data = plain.getvalue()
     return data, tuple(layers)
 
 
+def plain_start(start: bytes, size: int) -> bytes:
+    """The first bytes of what a compressed file holds, from the first of its own. Empty if they do not tell."""
+    if (method := method_of(start)) is None:
+        return start[:size]
+    with suppress(*_CORRUPT):
+        if method == "compress":
+            return bytes(ncompress.decompress(start[:size]))[:size]
+        return next((piece[:size] for piece in _expand(start, method, Findings()) if piece), b"")
+    return b""
+
+
 def _expand(data: bytes, method: str, findings: Findings) -> Iterator[bytes]:
-    magic, start_stream = _METHODS[method]
+    magic, start_stream = _STREAMS[method]
     position = 0
     while magic.match(data, position):
         stream = start_stream()

@@ -1,11 +1,13 @@
 """A tape as a buffer and an index of its records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from crs_core.arrays import Array, rows_at
-from crs_core.errors import TapeError
+from crs_core.errors import TooLarge
 from crs_core.findings import Findings, combined
 from crs_core.settings import Limits
 
@@ -26,6 +28,21 @@ def place(file: int, number: int, position: int) -> str:
     return f"file {file}, record {number} (byte {position:,})"
 
 
+class Fit(NamedTuple):
+    """How well a format explains an image, in bytes. Framing, labels and padding count as neither."""
+
+    read: int
+    lost: int
+
+    @property
+    def share(self) -> float:
+        return self.read / max(self.read + self.lost, 1)
+
+    @property
+    def is_most(self) -> bool:
+        return self.read > 0 and self.read >= self.lost
+
+
 @dataclass(frozen=True)
 class TapeImage:
     container: str
@@ -36,6 +53,22 @@ class TapeImage:
     findings: Findings
     labels: tuple[str, ...] = ()
     compression: tuple[str, ...] = ()
+    """All that was wrapped around the container, outermost first."""
+    undone: tuple[str, ...] = ()
+    """What else had to be undone to reach the records, such as swapped byte pairs."""
+    unconfirmed: bool = False
+    """Its lengths are written once only, so a record that gained bytes can pass for whole."""
+    unconfirmed_marks: tuple[int, ...] = ()
+    """The files that end in a tape mark which any two zeros could have made."""
+    papers: tuple[str, ...] = ()
+    """The files that came with it and hold no data, such as a README."""
+    bytes_missing: int = 0
+    """Those of its bytes lost that an archive lacks, and that so never were in the image."""
+
+    @property
+    def size(self) -> int:
+        """Of its records, and of what was lost between them."""
+        return int(self.records["length"].sum()) + self.findings.bytes_lost - self.bytes_missing
 
     def place(self, index: int) -> str:
         record = self.records[index]
@@ -52,6 +85,12 @@ class TapeImage:
     def joined(self) -> bytes:
         """All records end to end, for formats that pay no heed to blocks."""
         return b"".join(map(self.record, range(len(self.records))))
+
+    def fit(self, read: int) -> Fit:
+        """For a format that pays no heed to blocks, and has explained this much. Zeros at a file's end are padding."""
+        last = np.append(np.flatnonzero(np.diff(self.records["file"])), len(self.records) - 1).tolist()
+        padding = sum(len(record) - len(record.rstrip(b"\0")) for record in map(self.record, last))
+        return Fit(read, max(int(self.records["length"].sum()) - padding - read, 0) + self.findings.bytes_lost)
 
     def with_records(self, records: Array, findings: Findings) -> "TapeImage":
         return replace(self, records=records, findings=combined([self.findings, findings]))
@@ -92,13 +131,41 @@ class ImageBuilder:
         check_blocks(self.steps, self.limits)
 
 
+def files_in_turn(container: str, parts: Sequence[TapeImage], findings: Findings, limits: Limits) -> TapeImage:
+    """One image of several, each of which holds the next file or files of a tape. Their findings are not taken."""
+    records, marks = [np.zeros(0, RECORD)], list[int]()
+    size = files = 0
+    for part in parts:
+        placed = part.records.copy()
+        placed["offset"] += size
+        placed["file"] += files
+        records.append(placed)
+        marks += [files + file for file in part.unconfirmed_marks]
+        size, files = size + len(part.data), int(placed["file"].max(initial=files + 1))
+    blocks = sum(part.blocks for part in parts)
+    check_size(size, limits)
+    check_blocks(blocks, limits)
+    return TapeImage(
+        container,
+        b"".join(part.data for part in parts),
+        np.concatenate(records),
+        blocks,
+        sum(max(part.tape_marks, 1) for part in parts),
+        findings,
+        labels=tuple(label for part in parts for label in part.labels),
+        undone=tuple(dict.fromkeys(step for part in parts for step in part.undone)),
+        unconfirmed=any(part.unconfirmed for part in parts),
+        unconfirmed_marks=tuple(marks),
+    )
+
+
 def flat_image(data: bytes) -> TapeImage:
     return TapeImage("flat", data, np.array([(0, len(data), 1, 1, 0, False, True)], RECORD), 1, 0, Findings())
 
 
 def check_size(size: int, limits: Limits) -> None:
     if size > limits.tape_megabytes * 2**20:
-        raise TapeError(
+        raise TooLarge(
             f"is too large: it holds more than {limits.tape_megabytes:,} MB "
             "(the limit is limits.tape_megabytes in crs.toml)"
         )
@@ -106,7 +173,7 @@ def check_size(size: int, limits: Limits) -> None:
 
 def check_blocks(count: int, limits: Limits) -> None:
     if count > limits.tape_blocks:
-        raise TapeError(
+        raise TooLarge(
             f"is too large: it holds more than {limits.tape_blocks:,} blocks "
             "(the limit is limits.tape_blocks in crs.toml)"
         )

@@ -1,4 +1,4 @@
-"""Records behind a two-byte length, in either byte order. A zero length is a tape mark.
+"""Records behind a length of 2, 4 or 8 bytes, in either byte order. A zero length is a tape mark.
 
 Nothing in such a file confirms a length but the record that follows it, so damage is found by
 looking ahead for a length that the tape has used before.
@@ -6,8 +6,8 @@ looking ahead for a length that the tape has used before.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby, islice, product
 from typing import Literal
 
@@ -17,7 +17,8 @@ from crs_core.settings import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage
 from crs_core.tapes.labels import LABEL_BYTES
 
-_SHORTEST_RECORD = 12
+_SHORTEST_RECORD, _LONGEST_RECORD = 12, 1 << 24
+_SEGMENT_CODE = re.compile(rb"[\x00-\x03]\x00")
 _MOST_MARKS_IN_A_ROW = 3
 _LOOK_AHEAD = 32
 _LONG_WALK = 256
@@ -31,31 +32,44 @@ class Style:
     order: Literal["big", "little"]
     counts_itself: bool
     padded: bool  # to an even length, as VMS does
+    width: int = 2
+    segmented: bool = False
+    """A two-byte code follows the length and tells which part of a record this is. There are no tape marks."""
 
     def walk(self, data: bytes, position: int) -> Iterator[tuple[int, int]]:
         """The length and the end of each record or mark, for as long as they make sense."""
         marks = 0
-        while position + 2 <= len(data):
-            word = int.from_bytes(data[position : position + 2], self.order)
-            length = word - 2 * self.counts_itself if word else 0
+        while (start := position + self.width) <= len(data):
+            word = int.from_bytes(data[position:start], self.order)
+            length = word - self.width * self.counts_itself if word else 0
             marks = 0 if word else marks + 1
-            position += 2 + length + (length % 2 if self.padded else 0)
-            if (word and length < _SHORTEST_RECORD) or marks > _MOST_MARKS_IN_A_ROW or position > len(data):
+            position = start + length + (length % 2 if self.padded else 0)
+            if self.segmented:
+                sound = length >= 2 and _SEGMENT_CODE.match(data, start) is not None
+            else:
+                sound = _SHORTEST_RECORD <= length <= _LONGEST_RECORD if word else marks <= _MOST_MARKS_IN_A_ROW
+            if not sound or position > len(data):
                 return
             yield length, position
 
     def prefix(self, length: int) -> bytes:
-        return (length + 2 * self.counts_itself).to_bytes(2, self.order)
+        return (length + self.width * self.counts_itself).to_bytes(self.width, self.order)
 
 
-_ORDERS: tuple[Literal["big", "little"], ...] = ("big", "little")
-_STYLES = [Style(*each) for each in product(_ORDERS, (False, True), (False, True))]
+def _styles(width: int) -> tuple[Style, ...]:
+    orders: tuple[Literal["big", "little"], ...] = ("big", "little")
+    return tuple(Style(*each, width) for each in product(orders, (False, True), (False, True)))
 
 
-def recognise(data: bytes) -> tuple[Style, set[int]] | None:
-    """The style that best explains the start of the file, and the lengths that it proves."""
+STYLES_OF_WIDTH = {width: _styles(width) for width in (8, 4, 2)}
+IBM_RECORDS = Style("big", counts_itself=True, padded=False, segmented=True)
+VMS_SEGMENTS = Style("little", counts_itself=False, padded=True, segmented=True)
+
+
+def recognise(data: bytes, styles: Sequence[Style] = STYLES_OF_WIDTH[2]) -> tuple[Style, set[int]] | None:
+    """Of styles that are much alike, that which best explains the start of the file, and the lengths that it proves."""
     readings = []
-    for style in _STYLES:
+    for style in styles:
         steps = list(islice(style.walk(data, 0), _LOOK_AHEAD))
         lengths = Counter(length for length, _ in steps if length)
         # Runs of one byte, such as blanks, repeat a "length" in any file.
@@ -71,7 +85,7 @@ def recognise(data: bytes) -> tuple[Style, set[int]] | None:
     best = max(readings, key=lambda reading: reading[:2], default=None)
     if best and best[0] >= _CONVINCING:
         return best[2:]
-    return _after_damaged_start(data) or (best[2:] if best else None)
+    return _after_damaged_start(data, styles) or (best[2:] if best else None)
 
 
 def _goes_astray(data: bytes, style: Style) -> bool:
@@ -86,19 +100,22 @@ def _repeated_by_chance(walked: list[int], repeated: set[int]) -> set[int]:
     return repeated - set(walked[:in_step])
 
 
-def _after_damaged_start(data: bytes) -> tuple[Style, set[int]] | None:
+def _after_damaged_start(data: bytes, styles: Sequence[Style]) -> tuple[Style, set[int]] | None:
     """Look for four or more records of one length in a row. Data can mimic a short run, so take the longest."""
     runs = []
-    for style in (each for each in _STYLES if not each.padded and len(data) > 2 * _SHORTEST_RECORD):
-        words = np.ndarray((len(data) - 1,), ">u2" if style.order == "big" else "<u2", data, strides=(1,))
-        first = words[:_FIRST_RECORD_WITHIN].astype(np.int64)
-        step = first + 2 - 2 * style.counts_itself
-        starts = np.flatnonzero((step >= 2 + _SHORTEST_RECORD) & (first >> 8 != first & 0xFF))
+    for style in (each for each in styles if (each.segmented or not each.padded) and len(data) > 2 * _SHORTEST_RECORD):
+        kind = f"{'>' if style.order == 'big' else '<'}u{style.width}"
+        words = np.ndarray((len(data) - style.width + 1,), kind, data, strides=(1,))
+        first = np.minimum(words[:_FIRST_RECORD_WITHIN].astype(np.uint64), _LONGEST_RECORD).astype(np.int64)
+        step = first + style.width * (not style.counts_itself)
+        starts = np.flatnonzero((step >= style.width + _SHORTEST_RECORD) & (first >> 8 != first & 0xFF))
         for hops in range(1, _LOOK_AHEAD):
             starts = starts[starts + hops * step[starts] < len(words)]
             starts = starts[words[starts + hops * step[starts]] == first[starts]]
-            if hops >= 3 and len(starts):
-                runs.append((hops * int(step[starts].max()), style, {int(step[starts].max()) - 2}))
+            if not len(starts):
+                break
+            if hops >= 3:
+                runs.append((hops * int(step[starts].max()), style, {int(step[starts].max()) - style.width}))
     return max(runs, key=lambda run: run[0])[1:] if runs else None
 
 
@@ -111,20 +128,23 @@ def read(data: bytes, style: Style, proven: set[int], limits: Limits) -> TapeIma
         if length is None or not _leads_on(data, position, end, style, known):
             resume = _next_record(data, position + 1, style, known)
             # It is whole if nothing follows, or if just one record is lost before the next good one.
-            if length not in known or (resume is not None and resume - end - 2 not in known):
+            if length not in known or (resume is not None and resume - end - style.width not in known):
                 end = len(data) if resume is None else resume
                 cause = "has a wrong block length" if resume else "is cut short, or is stray bytes"
-                tape.lose(position, cause, end - position)
+                # A copy by disk blocks ends in zeros.
+                if resume is not None or data.count(0, position) < end - position:
+                    tape.lose(position, cause, end - position)
                 position = end
                 continue
         if length:
-            tape.block(position + 2, length, position)
+            tape.block(position + style.width, length, position)
             known.update(seen & {length})
             seen.add(length)
         else:
             tape.mark()
         position = end
-    return tape.finish("length-prefixed", data)
+    marks = tuple(range(1, tape.tape_marks + 1))
+    return replace(tape.finish("length-prefixed", data), unconfirmed=True, unconfirmed_marks=marks)
 
 
 def _leads_on(data: bytes, start: int, end: int, style: Style, known: set[int]) -> bool:

@@ -4,7 +4,10 @@ import bz2
 import io
 import struct
 import tarfile
+import zipfile
 import zlib
+
+import py7zr
 
 END_OF_MEDIUM = b"\xff" * 4
 
@@ -82,9 +85,93 @@ def variable_blocks(records, size, spanned=False):
         while first or record:
             room = size - 8 - len(segments)
             if room < (1 if spanned else len(record)):
+                assert segments, "the record is longer than a block"
                 blocks, segments = [*blocks, segments], b""
                 continue
             piece, record = record[:room], record[room:]
             code = (0 if first else 2) + bool(record)
             segments, first = segments + struct.pack(">HBx", len(piece) + 4, code) + piece, False
     return [struct.pack(">H2x", len(block) + 4) + block for block in [*blocks, segments]]
+
+
+def records_of(files):
+    return [record for records in files for record in records]
+
+
+def fortran(files, width=4, order="big"):
+    return b"".join((marker := len(each).to_bytes(width, order)) + each + marker for each in records_of(files))
+
+
+def wide_prefixed(files, width=4, order="big"):
+    return b"".join(len(each).to_bytes(width, order) + each for each in records_of(files))
+
+
+def record_descriptors(files):
+    return b"".join(struct.pack(">H2x", len(each) + 4) + each for each in records_of(files))
+
+
+def vms_segments(files, most=2042):
+    image = b""
+    for record in records_of(files):
+        for start in range(0, len(record), most):
+            piece, code = record[start : start + most], (start == 0) + 2 * (start + most >= len(record))
+            image += struct.pack("<HH", len(piece) + 2, code) + piece + bytes(len(piece) % 2)
+    return image
+
+
+def synced(files, size=4096):
+    """As `dd conv=sync` copies a tape."""
+    return b"".join(each + bytes(-len(each) % size) for each in records_of(files))
+
+
+def several_to_a_block(files, count=3):
+    return [[b"".join(records[n : n + count]) for n in range(0, len(records), count)] for records in files]
+
+
+def swapped(data):
+    pairs = bytearray(data)
+    even = len(data) // 2 * 2
+    pairs[0:even:2], pairs[1:even:2] = data[1:even:2], data[0:even:2]
+    return bytes(pairs)
+
+
+def zipped(members, method=zipfile.ZIP_DEFLATED):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", method) as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data, method)
+    return buffer.getvalue()
+
+
+def seven_zip(members, filters=({"id": py7zr.FILTER_LZMA2, "preset": 0},)):
+    buffer = io.BytesIO()
+    with py7zr.SevenZipFile(buffer, "w", filters=list(filters)) as archive:
+        for name, data in members.items():
+            archive.writestr(data, name)
+    return buffer.getvalue()
+
+
+def cpio(members, style="odc"):
+    image = b""
+    for inode, (name, data) in enumerate([*members.items(), ("TRAILER!!!", b"")]):
+        path = name.encode() + b"\0"
+        if style == "odc":
+            head = (
+                b"070707"
+                + b"%06o" * 7 % (0, inode, 0o100644, 0, 0, 1, 0)
+                + b"%011o%06o%011o" % (0, len(path), len(data))
+            )
+        elif style == "newc":
+            head = b"070701" + b"%08X" * 13 % (inode, 0o100644, 0, 0, 1, 0, len(data), 0, 0, 0, 0, len(path), 0)
+        else:
+            head = struct.pack(
+                "<13H", 0o70707, 0, inode, 0o100644, 0, 0, 1, 0, 0, 0, len(path), *divmod(len(data), 65536)
+            )
+        unit = {"odc": 1, "newc": 4, "binary": 2}[style]
+        for piece in (head + path, data):
+            image += piece + bytes(-len(piece) % unit)
+    return image + bytes(-len(image) % 512)
+
+
+def split(data, size, name="a.tap.{:03}", first=0):
+    return {name.format(first + n // size): data[n : n + size] for n in range(0, len(data), size)}

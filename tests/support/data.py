@@ -22,6 +22,13 @@ def public(name):
     return path
 
 
+def sample(name):
+    path = ROOT.parent / "shared" / "samples" / name
+    if not path.exists():
+        pytest.skip(f"{name} is too large to keep in this repository")
+    return path
+
+
 @cache
 def simulated(start="1978-09-22T00:00", length="1h", seed=1, faults=(), spacecraft="isee3", **more):
     return simulate(spacecraft, Scenario(to_ms(start), duration_ms(length), seed, faults=frozenset(faults), **more))
