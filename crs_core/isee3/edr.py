@@ -9,13 +9,15 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core import dates, tables
-from crs_core.arrays import Array, Columns, changes, following, nearest_known, take
+from crs_core.arrays import Array, Columns, changes, following, nearest_known, rows_at, take
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
+from crs_core.isee3 import years
 from crs_core.isee3.layout import (
     BIT_RATE_OF_FLAG,
     BLOCK,
     BLOCKS_PER_RECORD,
+    CLOCK_CYCLE,
     EXPERIMENT,
     FILE_HEADER,
     FRAMES_PER_BLOCK,
@@ -24,20 +26,20 @@ from crs_core.isee3.layout import (
     SIMULATED_TAG,
 )
 from crs_core.options import TapeOptions
-from crs_core.reduction.timeline import origins, place_of
+from crs_core.reduction.timeline import clock_agrees, origins, place_of
 from crs_core.stage import Product
-from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import Framing, cut_unframed, fixed_records
-from crs_core.times import iso
+from crs_core.tapes.image import Fit, TapeImage
+from crs_core.tapes.records import Framing, cut_records, fixed_records
+from crs_core.text import counted
+from crs_core.times import MS_PER_DAY, iso
 
 _EXPERIMENT_WORD = re.compile(re.escape(EXPERIMENT.to_bytes(2)))
 _EXPERIMENT_OFFSET = 47 * 4
 _HEADER_START = struct.Struct(">Iiii")
 _HEADER_TAIL = bytes(RECORD_BYTES - FILE_HEADER.itemsize)
 _PADDING = bytes(RECORD_BYTES)
+_BLOCK_HEAD = np.dtype([(name, BLOCK[name]) for name in (BLOCK.names or ())[:9]])
 _BLOCK_START = struct.Struct(">HHQ")
-_DAYS_BEFORE_HEADER = 30  # a block may precede its header's start by this much and keep its year
-_SPAN_SLACK_MS = 3_600_000
 
 
 def _length_at(data: bytes, offset: int) -> int:
@@ -98,12 +100,12 @@ class Edr:
 
 
 def open_edr(image: TapeImage) -> Edr:
-    image = fixed_records(cut_unframed(image, FRAMING), RECORD_BYTES)
+    image = fixed_records(cut_records(image, FRAMING), RECORD_BYTES)
     heads = image.rows(FILE_HEADER.itemsize).view(FILE_HEADER)[:, 0]
     is_header = (heads["experiment"] == EXPERIMENT) & _header_time(heads["start"])[1]
     is_header[is_header] = ~image.rows(RECORD_BYTES, is_header)[:, FILE_HEADER.itemsize :].any(axis=1)
     headers = heads[is_header]
-    if image.container == "length-prefixed":
+    if image.unconfirmed_marks:
         doubtful, findings = _before_false_marks(image, is_header), Findings()
         for index in np.flatnonzero(doubtful).tolist():
             findings.lose(f"{image.place(index)} may have gained bytes, which read as a tape mark", RECORD_BYTES)
@@ -116,14 +118,18 @@ def _before_false_marks(image: TapeImage, is_header: Array) -> Array:
 
     Then no header follows the mark, or a block is out of place, or data has moved into its spare bytes.
     """
-    before_mark = following(changes(image.records["file"]), False)
+    before_mark = following(changes(image.records["file"]), False) & np.isin(
+        image.records["file"], image.unconfirmed_marks
+    )
     spare = image.records["offset"][:, None] + np.arange(BLOCKS_PER_RECORD * BLOCK.itemsize, RECORD_BYTES)
     spare_used = np.frombuffer(image.data, np.uint8)[spare].any(axis=1)
     unlike_the_others = spare_used & ~spare_used[~before_mark].any()
     doubtful: Array = before_mark & ~is_header
     for index in np.flatnonzero(doubtful & following(is_header, False) & ~unlike_the_others).tolist():
         doubtful[index] = _count_blocks(image.data, int(image.records["offset"][index]))[1] > 0
-    return doubtful
+    # The bytes may have gone into any record of that block.
+    block = np.cumsum(changes(image.records["file"]) | changes(image.records["number"]))
+    return np.logical_and(np.isin(block, block[doubtful]), ~is_header)
 
 
 def verify(image: TapeImage, options: TapeOptions) -> Product:
@@ -146,7 +152,7 @@ def verify(image: TapeImage, options: TapeOptions) -> Product:
         for complaint in (text for text, failed in checks.items() if failed[index]):
             findings.warn(f"{edr.image.place(record)}: the file header {complaint}")
     if not edr.is_header[0]:
-        findings.warn("the tape does not begin with a file header; its first records take the next one's year")
+        findings.warn("the tape does not begin with a file header")
     facts |= {"satellite": int(headers["satellite"][0]), "start": iso(start.min())}
     facts |= {"simulated": True} if SIMULATED_TAG in headers["tag"].tobytes() else {}
     facts |= {"stop": iso(stop[stop_valid].max())} if stop_valid.any() else {}
@@ -155,16 +161,38 @@ def verify(image: TapeImage, options: TapeOptions) -> Product:
     return Product({"headers": tables.pack(plain | times)}, facts, findings)
 
 
+def fit(image: TapeImage) -> Fit:
+    """A block counts as read if a neighbour bears out its time or its clock: shifted bytes can mimic one, not two."""
+    edr = open_edr(image)
+    starts = (edr.image.records["offset"][~edr.is_header, None] + np.arange(BLOCKS_PER_RECORD) * BLOCK.itemsize).ravel()
+    heads = rows_at(edr.image.data, starts, _BLOCK_HEAD.itemsize)
+    padding, heads = ~heads.any(axis=1), heads.view(_BLOCK_HEAD)[:, 0]
+    blocks = heads[_is_sound(heads)]
+    tick = years.frame_ms(blocks)[:-1]
+    step: Array = np.mod(np.diff(blocks["ms"].astype(np.int64)), MS_PER_DAY)
+    in_step = np.abs(step - FRAMES_PER_BLOCK * tick) <= FRAMES_PER_BLOCK * tick // 2
+    ticks: Array = np.diff(blocks["clock"].astype(np.int64))
+    in_step |= (ticks % FRAMES_PER_BLOCK == 0) & (ticks != 0) & clock_agrees(step, ticks, tick, CLOCK_CYCLE)
+    borne_out = int(np.count_nonzero(np.append(in_step, 0) | np.append(0, in_step)))
+    borne_out = len(blocks) if len(blocks) <= BLOCKS_PER_RECORD else borne_out
+    share = RECORD_BYTES // BLOCKS_PER_RECORD
+    doubtful = int(np.count_nonzero(~padding) - borne_out)
+    return Fit(len(edr.headers) * RECORD_BYTES + borne_out * share, edr.image.findings.bytes_lost + doubtful * share)
+
+
 def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns, Findings]:
     """The blocks in tape order, what is known about each beyond its bytes, and all that was lost."""
     edr = open_edr(image)
+    if not len(edr.headers) and options.start_time is None:
+        raise _year_unknown(edr.image)
     record = np.repeat(np.flatnonzero(~edr.is_header), BLOCKS_PER_RECORD)
     raw = edr.image.rows(BLOCKS_PER_RECORD * BLOCK.itemsize, ~edr.is_header).view(BLOCK).ravel()
     context = origins(edr.image, record, np.arange(len(raw)) % BLOCKS_PER_RECORD * BLOCK.itemsize)
     context |= _dating(edr, record, raw, options)
+    undated = context.pop("undated")
     faults = {
         "is not data of experiment 33": raw["experiment"] != EXPERIMENT,
-        "has an impossible day or time of day": ~context.pop("dated"),
+        "has an impossible day or time of day": ~context.pop("dated") & ~undated,
         "has an unknown bit-rate flag": raw["bit_rate_flag"] >= len(BIT_RATE_OF_FLAG),
     }
     bad = np.flatnonzero(np.any(list(faults.values()), axis=0))
@@ -174,20 +202,38 @@ def read_blocks(image: TapeImage, options: TapeOptions) -> tuple[Array, Columns,
     for row in bad[~padding].tolist():
         fault = next(text for text, failed in faults.items() if failed[row])
         findings.lose(f"{place_of(context, row)}: a block {fault}", BLOCK.itemsize)
-    if len(bad) == len(raw):
+    _lose_undated(raw, context, np.flatnonzero(undated), findings)
+    good = np.delete(np.arange(len(raw)), np.union1d(bad, np.flatnonzero(undated)))
+    if not len(good):
         raise TapeError(findings.explaining("holds no readable ISEE-3 data block"))
-    good = np.delete(np.arange(len(raw)), bad)
-    trailing_only = not len(bad) or bad[0] == len(good)
+    trailing_only = good[-1] == len(good) - 1
     return raw[: len(good)] if trailing_only else raw[good], take(context, good), findings
+
+
+def _year_unknown(image: TapeImage) -> TapeError:
+    """Where much is lost, the headers went with it, and a date would only let a remnant pass for the tape."""
+    if image.findings.bytes_lost > max(2 * RECORD_BYTES, image.size // 10):
+        return TapeError(image.findings.explaining("has no readable file header, and its framing is at fault"))
+    return TapeError("has no readable file header, so its year is unknown; give its date with --start-time")
+
+
+def _lose_undated(raw: Array, context: Columns, rows: Array, findings: Findings) -> None:
+    for file in np.unique(context["file"][rows]).tolist():
+        own = rows[context["file"][rows] == file]
+        day = int(raw["day"][own[0]])
+        findings.lose(
+            f"{place_of(context, own[0])}: {counted(len(own), 'block')} from day {day} have no header, and neither the clock "
+            f"nor another header tells their year; to keep them, run the tape with --start-time YEAR-{day:03}",
+            len(own) * BLOCK.itemsize,
+        )
 
 
 def list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Findings]:
     edr = open_edr(image)
     first = edr.image.rows(BLOCK.itemsize).view(BLOCK)[:, 0]
-    time, dated = np.zeros(len(first), np.int64), np.zeros(len(first), bool)
-    if len(edr.headers) or options.start_time is not None:
-        dating = _dating(edr, np.arange(len(first)), first, options)
-        time, dated = dating["time"], dating["dated"]
+    every = edr.image.rows(BLOCKS_PER_RECORD * BLOCK.itemsize).view(BLOCK).ravel()
+    dating = _dating(edr, np.repeat(np.arange(len(first)), BLOCKS_PER_RECORD), every, options)
+    time, dated = dating["time"][::BLOCKS_PER_RECORD], (dating["dated"] & ~dating["undated"])[::BLOCKS_PER_RECORD]
     time[edr.is_header] = _header_time(edr.headers["start"])[0]
     data = ~edr.is_header & (first["experiment"] == EXPERIMENT)
     bit_rate = np.take(BIT_RATE_OF_FLAG, first["bit_rate_flag"], mode="clip")
@@ -210,25 +256,41 @@ def _header_time(date: Array) -> tuple[Array, Array]:
     return dates.from_day_of_year(np.where(valid, year, 1970), date["day"] * valid, date["ms"] * valid), valid
 
 
+def _is_sound(blocks: Array) -> Array:
+    day = blocks["day"]
+    sound: Array = (blocks["experiment"] == EXPERIMENT) & (day >= 1) & (day <= 366)
+    sound &= (blocks["ms"] <= dates.LAST_MS_OF_LEAP_DAY) & (blocks["bit_rate_flag"] < len(BIT_RATE_OF_FLAG))
+    return sound
+
+
+def _claims(edr: Edr, record: Array, given: int | None) -> years.Claims:
+    if not len(edr.headers):
+        never, none = np.zeros(len(record), bool), np.full(len(record), -1)
+        return years.Claims(np.full(len(record), given or 0), none, none, never, never)
+    header = edr.header_of_record[record]
+    start, stop, next_start = (
+        np.where(valid, time, -1)[header]
+        for time, valid in (_header_time(edr.headers[name]) for name in ("start", "stop", "next_start"))
+    )
+    file, number = edr.image.records["file"], edr.image.records["number"]
+    at = np.flatnonzero(edr.is_header)[header]
+    after = np.minimum(at + 1, len(file) - 1)
+    together = file[after] == file[at]
+    # A header may stand in a file of its own, before that of its data.
+    own_file = (record > at) & (file[record] == file[after]) & (together | (number[at] == 1))
+    first = (record == after) & together & (number[after] == number[at] + 1)
+    return years.Claims(start, np.where(stop < start, -1, stop), next_start, own_file, first)
+
+
 def _dating(edr: Edr, record: Array, raw: Array, options: TapeOptions) -> Columns:
-    """A block has no year. It takes its header's, and rolls over with the day."""
+    """Padding and blocks that are not sound have no time, and do not break a run of those that are."""
+    columns = {name: np.zeros(len(raw), bool) for name in ("dated", "in_file_span", "undated")}
+    columns |= {"time": np.zeros(len(raw), np.int64), "has_orbit": np.ones(len(raw), bool)}
     if len(edr.headers):
-        header = edr.header_of_record[record]
-        start = _header_time(edr.headers["start"])[0][header]
-        stop, stop_valid = (each[header] for each in _header_time(edr.headers["stop"]))
-        has_orbit = (edr.headers["orbit_flag"] != NO_ORBIT)[header]
-    elif options.start_time is not None:
-        start = stop = np.full(len(raw), options.start_time)
-        stop_valid, has_orbit = np.zeros(len(raw), bool), np.ones(len(raw), bool)
-    else:
-        raise TapeError("has no readable file header, so its year is unknown; give its date with --start-time")
-    header_year, header_day, _ = dates.to_day_of_year(start)
-    day, ms = raw["day"].astype(np.int64), raw["ms"].astype(np.int64)
-    year = header_year - (day - header_day + _DAYS_BEFORE_HEADER) // 366
-    time = dates.from_day_of_year(year, day, ms)
-    return {
-        "time": time,
-        "dated": dates.is_valid(year, day, ms),
-        "in_file_span": (time >= start - _SPAN_SLACK_MS) & (~stop_valid | (time <= stop + _SPAN_SLACK_MS)),
-        "has_orbit": has_orbit,
-    }
+        columns["has_orbit"] = (edr.headers["orbit_flag"] != NO_ORBIT)[edr.header_of_record[record]]
+    if len(sound := np.flatnonzero(_is_sound(raw) & ~edr.is_header[record])):
+        heads = raw.view(np.uint8).reshape(len(raw), -1)[sound, : _BLOCK_HEAD.itemsize].view(_BLOCK_HEAD)[:, 0]
+        claims, file = _claims(edr, record[sound], options.start_time), edr.image.records["file"][record[sound]]
+        for name, values in years.date_blocks(heads, file, claims, options.start_time).items():
+            columns[name][sound] = values
+    return columns

@@ -99,8 +99,9 @@ EDR = Format(
     ("isee3",),
     edr.FRAMING.appears_in,
     edr.verify,
-    _stages(partial(extract, edr.read_blocks), version=1),
+    _stages(partial(extract, edr.read_blocks), version=2),
     edr.list_records,
+    fit=edr.fit,
 )
 FRAMES = Format(
     "isee3-frames",
@@ -110,4 +111,5 @@ FRAMES = Format(
     frames.verify,
     _stages(_extract_frames, version=2),
     frames.list_records,
+    fit=lambda image: image.fit(frames.bytes_explained(image)),
 )

@@ -14,7 +14,7 @@ from crs_core.times import iso
 FILL, POOR, GOOD, EXCELLENT = range(4)
 QUALITY_NAMES = {FILL: "fill", POOR: "poor", GOOD: "good", EXCELLENT: "excellent"}
 
-_LONGEST_WILD_RUN = 4  # the blocks of one ISEE-3 record
+LONGEST_WILD_RUN = 4  # the blocks of one ISEE-3 record
 _CLOCK_SLACK_MS = 10_000  # quick-look times may be 5 s off, either way
 _CLOCK_DRIFT = 0.002
 _MOST_GAPS_LISTED = 100
@@ -85,6 +85,13 @@ def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: 
     return Timeline(marks, facts, findings)
 
 
+def clock_agrees(elapsed_ms: Array | int, ticks: Array, tick_ms: Array, clock_cycle: int) -> Array:
+    """Whether a clock that wraps has counted the time that passed."""
+    counted = ((ticks + clock_cycle // 2) % clock_cycle - clock_cycle // 2) * tick_ms
+    agrees: Array = np.abs(elapsed_ms - counted) <= _CLOCK_SLACK_MS + _CLOCK_DRIFT * np.abs(counted)
+    return agrees
+
+
 def spans_overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
     """By more than two tapes may differ in their timing. One block read twice overlaps by far more."""
     shared = min(one[1], other[1]) - max(one[0], other[0])
@@ -128,10 +135,9 @@ def _wild_times(blocks: Columns, clock_cycle: int) -> Array:
         """Whether the two agree, and whether the clock puts them side by side."""
         elapsed = time[later] - time[earlier]
         ticks = blocks["clock"][later].astype(np.int64) - blocks["clock"][earlier]
-        counted = ((ticks + clock_cycle // 2) % clock_cycle - clock_cycle // 2) * tick[earlier]
         follows = np.abs(elapsed - length[earlier]) <= length[earlier] // 2
-        on_time = np.abs(elapsed - counted) <= _CLOCK_SLACK_MS + _CLOCK_DRIFT * np.abs(counted)
-        return follows | on_time, counted == length[earlier]
+        on_time = clock_agrees(elapsed, ticks, tick[earlier], clock_cycle)
+        return follows | on_time, ticks % clock_cycle * tick[earlier] == length[earlier]
 
     every = np.arange(len(time))
     agrees, adjacent = compare(every[:-1], every[1:])
@@ -149,5 +155,5 @@ def _wild_times(blocks: Columns, clock_cycle: int) -> Array:
     belied[:-1] |= adjacent[last[:-1]] & longer_after[:-1]
     inside = np.logical_or.reduceat(blocks["in_file_span"], first)
     outside = ~inside & inside.any()
-    short = size <= _LONGEST_WILD_RUN
+    short = size <= LONGEST_WILD_RUN
     return np.repeat((short & (bridged | belied | outside)) | (bridged & outside), size)
