@@ -39,15 +39,22 @@ def add_store_options(parser: Parser, default: str | None) -> None:
 
 
 def add_tape_options(parser: Parser) -> None:
-    parser.add_argument("--start-time", metavar="T", help="UTC time of the first frame, for bare minor frames")
+    parser.add_argument("--start-time", metavar="T", help="time of the first bare frame, or date of a headerless file")
     parser.add_argument("--bit-rate", metavar="N", type=int, help="bit/s of bare minor frames (default: 2048)")
     parser.add_argument("--spacecraft", metavar="NAME", type=str.lower, help="whose tape it is, where it does not say")
+    choice = "where two fit equally well; auto takes an earlier choice back"
+    parser.add_argument("--container", metavar="NAME", type=str.lower, help=f"such as simh, aws or flat, {choice}")
+    parser.add_argument("--tape-format", metavar="NAME", type=str.lower, help=f"such as isee3-edr, {choice}")
+    parser.add_argument(
+        "--salvage", action=argparse.BooleanOptionalAction, help="keep what can be read of a tape that is mostly unread"
+    )
 
 
 def tape_options(arguments: Arguments) -> "TapeOptions":
     from crs_core import intake
 
-    return intake.tape_options(arguments.start_time, arguments.bit_rate, arguments.spacecraft)
+    names = ("start_time", "bit_rate", "spacecraft", "container", "tape_format", "salvage")
+    return intake.tape_options(*(getattr(arguments, name, None) for name in names))
 
 
 def add_period_options(parser: Parser) -> None:

@@ -5,23 +5,25 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from crs_core.classic import fth, reader
+from crs_core.delivery import Reader
 from crs_core.errors import TapeError
 from crs_core.helios import SPACECRAFT as HELIOS
 from crs_core.helios import formats as helios
 from crs_core.isee3 import formats as isee3
 from crs_core.options import TapeOptions
+from crs_core.recognition import Reading
 from crs_core.settings import Limits
 from crs_core.stage import Format
-from crs_core.tapes.containers import readings
+from crs_core.tapes.archives import ARCHIVES
 from crs_core.tapes.image import TapeImage
+from crs_core.tapes.mangling import changed_bytes
 from crs_core.voyager import formats as voyager
 from crs_core.voyager import sedr
 from crs_core.yohkoh import formats as yohkoh
 from crs_core.yohkoh.schema import TABLES as YOHKOH_TABLES
 
-# In the order in which they are tried. An SEDR begins with the same letters as a Voyager EDR.
-_IN_ORDER = (yohkoh.YOHKOH, isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, *helios.FORMATS, fth.FTH, isee3.FRAMES)
-FORMATS = {each.name: each for each in _IN_ORDER}
+_FORMATS = (yohkoh.YOHKOH, isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, *helios.FORMATS, fth.FTH, isee3.FRAMES)
+FORMATS = {each.name: each for each in _FORMATS}
 
 TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {
     "isee3": {**isee3.INSTRUMENT.tables, "flux_history": fth.FIELDS},
@@ -33,26 +35,33 @@ INSTRUMENTS = {"isee3": isee3.INSTRUMENT, **dict.fromkeys(voyager.SPACECRAFT, vo
 CURVES = {**dict.fromkeys(HELIOS, helios.CURVES), "yohkoh": yohkoh.CURVES}
 
 
+def read(data: bytes, limits: Limits, options: TapeOptions | None = None) -> Reading:
+    """The reading that wins the contest, however poor it is."""
+    return Reader(list(FORMATS.values()), limits, options).read(data)
+
+
 def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:
     """The reading of the file in which a format finds the most, or else the likeliest one."""
-    images, known = [], []
-    for image in readings(data, limits):
-        images.append(image)
-        if found := next((each for each in FORMATS.values() if each.recognise(image)), None):
-            known.append((image, found))
-            if not image.findings.count:
-                break
-    if len(known) > 1:
-        return min(known, key=lambda pair: pair[1].records(pair[0], TapeOptions())[1].bytes_lost)
-    return known[0] if known else (images[0], None)
+    reading = read(data, limits)
+    return reading.image, reading.format
 
 
-def open_tape(data: bytes, limits: Limits) -> tuple[TapeImage, Format]:
-    image, found = identify(data, limits)
-    if found is None:
+def open_tape(data: bytes, limits: Limits, options: TapeOptions | None = None) -> tuple[TapeImage, Format]:
+    """Refuses a file that no format knows, that two know equally well, or that a transfer has mangled."""
+    return accept(read(data, limits, options), options)
+
+
+def accept(reading: Reading, options: TapeOptions | None) -> tuple[TapeImage, Format]:
+    image = reading.image
+    if reading.doubt:
+        raise TapeError(reading.doubt)
+    if reading.format is None:
         lengths = sorted(set(image.records["length"].tolist()))
         sizes = " to ".join(f"{length:,}" for length in dict.fromkeys(lengths[:1] + lengths[-1:]))
         what = "a file" if image.container == "flat" else f"a {image.container} image with blocks"
         seen = f"it is {what} of {sizes} bytes" if lengths else f"this {image.container} image has no data"
-        raise TapeError(f"holds no records of a format that crs knows ({seen})")
-    return image, found
+        wanted = (options and options.chosen_format) or "a format that crs knows"
+        failure = f"holds no records of {wanted} ({seen})"
+        failure += f"; it may be that it {harm}" if (harm := changed_bytes(image)) else ""
+        raise TapeError(image.findings.explaining(failure) if image.container in ARCHIVES else failure)
+    return image, reading.format

@@ -1,6 +1,6 @@
 """What is asked for a tape, and how it turned out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -8,12 +8,14 @@ import msgspec
 from crs_core import locations
 from crs_core.choices import check_choice
 from crs_core.errors import StoreError, UsageError
+from crs_core.formats import FORMATS
 from crs_core.isee3.layout import BIT_RATE_OF_FLAG
 from crs_core.missions import spacecraft_name
-from crs_core.options import SPACECRAFT, TapeOptions
+from crs_core.options import AUTO, CONTAINERS, SPACECRAFT, TapeOptions
 from crs_core.pipeline import Job
 from crs_core.report import Report
-from crs_core.settings import Settings
+from crs_core.settings import Limits, Settings
+from crs_core.sources import tapes_in
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.text import printable
@@ -32,6 +34,9 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
     spacecraft: str | None = None
     sha256: str | None = None
     force: bool = False
+    container: str | None = None
+    tape_format: str | None = None
+    salvage: bool | None = None
 
     def parameters(self) -> dict[str, Any]:
         parameters: dict[str, Any] = msgspec.to_builtins(self)
@@ -39,7 +44,9 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def options(self) -> TapeOptions:
-        return tape_options(self.start_time, self.bit_rate, self.spacecraft)
+        return tape_options(
+            self.start_time, self.bit_rate, self.spacecraft, self.container, self.tape_format, self.salvage
+        )
 
     def with_options(self, options: TapeOptions) -> "Request":
         start_time = None if options.start_time is None else iso(options.start_time)
@@ -64,8 +71,16 @@ class Outcome(msgspec.Struct):
 
 
 def tape_options(
-    start_time: str | None = None, bit_rate: int | None = None, spacecraft: str | None = None
+    start_time: str | None = None,
+    bit_rate: int | None = None,
+    spacecraft: str | None = None,
+    container: str | None = None,
+    tape_format: str | None = None,
+    salvage: bool | None = None,
 ) -> TapeOptions:
+    for what, given, choices in (("container", container, CONTAINERS), ("format", tape_format, FORMATS)):
+        if given is not None:
+            check_choice(what, given, [*choices, AUTO])
     if spacecraft is not None:
         check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), SPACECRAFT)
     if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
@@ -73,7 +88,17 @@ def tape_options(
     start = to_ms(start_time) if start_time else None
     if start is not None and not to_ms("1957-01-01") <= start < to_ms("2100-01-01"):
         raise UsageError(f"{start_time} is not a time at which a spacecraft can have flown")
-    return TapeOptions(start, bit_rate, spacecraft)
+    return TapeOptions(start, bit_rate, spacecraft, container, tape_format, salvage)
+
+
+def one_for_each_tape(requests: Iterable[Request], limits: Limits) -> list[Request]:
+    """An archive or a folder may hold several tapes, and the parts of a split file are one."""
+    found = {}
+    for request in requests:
+        for address in [request.tape] if request.sha256 else tapes_in(request.tape, limits):
+            name = request.name if address == request.tape else locations.name_of(address)
+            found[request.sha256 or address] = msgspec.structs.replace(request, tape=address, name=name)
+    return list(found.values())
 
 
 def enqueue(files: Files, requests: Sequence[Request]) -> None:

@@ -3,12 +3,27 @@
 import msgspec
 
 SPACECRAFT = ("isee3", "voyager1", "voyager2", "helios1", "helios2", "yohkoh")
+CONTAINERS = ("simh", "aws", "het", "fortran", "ibm-bdw", "ibm-rdw", "vms", "length-prefixed", "flat")
+AUTO = "auto"
+"""Takes back a choice that the store remembers."""
 
 
 class TapeOptions(msgspec.Struct, frozen=True, omit_defaults=True):
     start_time: int | None = None
     bit_rate: int | None = None
     spacecraft: str | None = None
+    container: str | None = None
+    tape_format: str | None = None
+    salvage: bool | None = None
+    """Keep what can be read of a tape that is mostly unread."""
+
+    @property
+    def chosen_container(self) -> str | None:
+        return None if self.container == AUTO else self.container
+
+    @property
+    def chosen_format(self) -> str | None:
+        return None if self.tape_format == AUTO else self.tape_format
 
     def over(self, earlier: "TapeOptions") -> "TapeOptions":
         """These options, with those of an earlier run standing in for any not given now."""

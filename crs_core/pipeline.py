@@ -13,13 +13,13 @@ from crs_core.findings import Findings
 from crs_core.formats import FORMATS, open_tape
 from crs_core.report import Report, compile_report
 from crs_core.settings import Settings
+from crs_core.sources import read_tape
 from crs_core.stage import Facts, Inputs, Product
 from crs_core.store import catalog, outputs, work
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.files import Files, prepare_once
 from crs_core.store.merge import Merger
 from crs_core.store.outputs import Manifest, Recipe
-from crs_core.tapes.source import read_source
 from crs_core.times import now
 
 
@@ -66,7 +66,7 @@ def verify(job: Job, attempt: int = 1) -> Job:
         recipe = recipes(job.tape, job.settings)["verify"]
         manifest = _reuse(job, stage, recipe)
         if manifest is None:
-            product = reduce.verify(*open_tape(data, job.settings.limits), job.tape.options)
+            product = reduce.admit(data, job.settings.limits, job.tape.options)[2]
             manifest = outputs.write_output(job.files, recipe, product, job.tape.flow_run_id)
         job.tape.format, job.tape.spacecraft = manifest.facts["format"], manifest.facts["spacecraft"]
         job.tape.simulated = bool(manifest.facts.get("simulated"))
@@ -153,7 +153,7 @@ def _save(job: Job) -> None:
 def _take_in(job: Job) -> bytes:
     """Copy the source into the store. The same bytes are the same tape, and it keeps its first name."""
     pending, files = job.tape, job.files
-    data = read_source(pending.source, job.settings.limits)
+    data = read_tape(pending.source, job.settings.limits)
     sha256 = hashlib.sha256(data).hexdigest()
     if job.force or files.size(catalog.tape_path(sha256)) != len(data):
         files.write(catalog.tape_path(sha256), data)
@@ -189,8 +189,8 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         name=job.tape.name,
         options=job.tape.options,
         settings=job.settings.only(stage.uses),
-        image=lambda: open_tape(_stored_bytes(job), job.settings.limits)[0],
+        image=lambda: open_tape(_stored_bytes(job), job.settings.limits, job.tape.options)[0],
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
-    product = stage.run(inputs)
+    product = reduce.run_stage(tape_format, name, inputs)
     return work.in_parts(product, tape_format.collection or tape_format.name) if name == "work" else product

@@ -1,21 +1,23 @@
 """Look at a tape, or run its stages one after another in memory, with no store and no Prefect."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 
 import pyarrow as pa
 
 from crs_core.errors import TapeError
 from crs_core.findings import Findings, combined
-from crs_core.formats import identify, open_tape
+from crs_core.formats import accept, read
 from crs_core.options import TapeOptions
 from crs_core.report import Report, compile_report
 from crs_core.settings import Limits, Settings
 from crs_core.stage import Facts, Format, Inputs, Product
 from crs_core.tapes.blocking import describe_blocking
-from crs_core.tapes.image import TapeImage
+from crs_core.tapes.image import Fit, TapeImage
 
-VERIFY_VERSION = 1
+VERIFY_VERSION = 2
+_LOST = re.compile(r"([\d,]+) bytes? lost$")
 
 
 @dataclass(frozen=True)
@@ -35,28 +37,77 @@ def verify(image: TapeImage, tape_format: Format, options: TapeOptions) -> Produ
     return Product(checked.tables, facts, checked.findings)
 
 
+def admit(data: bytes, limits: Limits, options: TapeOptions) -> tuple[TapeImage, Format, Product]:
+    """The first stage: tell what the tape is, refuse it if it is mostly unread, and check its headers."""
+    reading = read(data, limits, options)
+    image, tape_format = accept(reading, options)
+    product = verify(image, tape_format, options)
+    if not (reading.fit.is_most or options.salvage):
+        raise _mostly_unread(reading.fit, _damage(image, tape_format), f" as {reading.title()}")
+    product.facts.update(
+        {"bytes": sum(reading.fit)} | ({"bytes_missing": image.bytes_missing} if image.bytes_missing else {})
+    )
+    return image, tape_format, product
+
+
+def run_stage(tape_format: Format, name: str, inputs: Inputs) -> Product:
+    """Records can be lost at any stage, so the last one judges how much of the tape is left."""
+    product = tape_format.stages[name].run(inputs)
+    if name != "work":
+        return product
+    earlier = [inputs.product(each) for each in ("verify", *tape_format.stages) if each != name]
+    findings, header = combined(each.findings for each in (*earlier, product)), earlier[0].facts
+    lost = min(findings.bytes_lost - header.get("bytes_missing", 0), header["bytes"])
+    if not (fit := Fit(header["bytes"] - lost, lost)).is_most:
+        if not inputs.options.salvage:
+            raise _mostly_unread(fit, findings)
+        product.findings.warn(f"only {_percent(fit)} of the tape could be read; it is kept because of --salvage")
+        product.facts["salvaged"] = f"{_percent(fit)} read"
+    return product
+
+
 def reduce_tape(
     data: bytes, name: str, settings: Settings | None = None, options: TapeOptions | None = None
 ) -> Reduction:
     settings, options = settings or Settings(), options or TapeOptions()
-    image, tape_format = open_tape(data, settings.limits)
-    products = {"verify": verify(image, tape_format, options)}
+    image, tape_format, verified = admit(data, settings.limits, options)
+    products = {"verify": verified}
     for stage_name, stage in tape_format.stages.items():
         inputs = Inputs(name, options, settings.only(stage.uses), lambda: image, products.__getitem__)
-        products[stage_name] = stage.run(inputs)
+        products[stage_name] = run_stage(tape_format, stage_name, inputs)
     found = {stage: (product.facts, product.findings) for stage, product in products.items()}
     return Reduction(dict(products["work"].tables), compile_report(name, hashlib.sha256(data).hexdigest(), found))
 
 
-def inspect_tape(data: bytes, limits: Limits) -> tuple[Facts, Findings]:
-    """A container of records that crs does not know is no error here."""
-    image, tape_format = identify(data, limits)
+def inspect_tape(data: bytes, limits: Limits, options: TapeOptions | None = None) -> tuple[Facts, Findings]:
+    """A container of records that crs does not know is no error here, and nor is a tape that it would refuse."""
+    reading = read(data, limits, options)
+    image, tape_format = reading.image, reading.format
     identity = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
+    doubts = Findings([reading.doubt] if reading.doubt else [])
     if tape_format is None:
-        return _describe(image, None) | describe_blocking(image) | identity, image.findings
-    product = verify(image, tape_format, TapeOptions())
-    _, damage = tape_format.records(image, TapeOptions())
-    return {"description": tape_format.description} | product.facts | identity, combined([damage, product.findings])
+        return _describe(image, None) | describe_blocking(image) | identity, combined([doubts, image.findings])
+    product = verify(image, tape_format, options or TapeOptions())
+    facts = {"description": tape_format.description} | product.facts | {"read": _percent(reading.fit)} | identity
+    return facts, combined([doubts, _damage(image, tape_format), product.findings])
+
+
+def _damage(image: TapeImage, tape_format: Format) -> Findings:
+    return tape_format.records(image, TapeOptions())[1]
+
+
+def _percent(fit: Fit) -> str:
+    """Rounded down, so that only a whole tape has 100."""
+    return f"{fit.read * 100 // max(fit.read + fit.lost, 1)} %"
+
+
+def _mostly_unread(fit: Fit, findings: Findings, how: str = "") -> TapeError:
+    losses = {line: int(size[1].replace(",", "")) for line in findings.warnings if (size := _LOST.search(line))}
+    cause = max(losses, key=losses.__getitem__, default="its records contradict one another")
+    return TapeError(
+        f"only {_percent(fit)} of it can be read{how}; the greatest loss: {cause}. "
+        "`crs inspect` shows more, and --salvage keeps what there is"
+    )
 
 
 def _describe(image: TapeImage, tape_format: Format | None) -> Facts:
@@ -68,4 +119,5 @@ def _describe(image: TapeImage, tape_format: Format | None) -> Facts:
         "tape_marks": image.tape_marks,
         "flagged_blocks": int(image.records["flagged"].sum()),
         "labels": list(image.labels),
+        **{name: list(values) for name, values in (("undone", image.undone), ("other_files", image.papers)) if values},
     }

@@ -52,6 +52,8 @@ class Report(msgspec.Struct):
         ]
         if lost := self.fact("volumes_lost"):
             parts.append(f"{counted(lost, 'volume')} lost to other tapes")
+        if share := self.fact("salvaged"):
+            parts.append(f"salvaged with {share}")
         if self.findings.count:
             parts.append(counted(self.findings.count, "warning"))
         return ", ".join(parts)

@@ -11,7 +11,7 @@ from crs_core.findings import Findings
 from crs_core.options import TapeOptions
 from crs_core.settings import Settings
 from crs_core.tables import unpack
-from crs_core.tapes.image import TapeImage
+from crs_core.tapes.image import Fit, TapeImage
 
 Facts = dict[str, Any]
 
@@ -55,6 +55,7 @@ class Format:
     spacecraft: tuple[str, ...]
     """Those whose data it can hold."""
     recognise: Callable[[TapeImage], bool]
+    """A quick look at the start: whether the format enters the contest for this image."""
     verify: Callable[[TapeImage, TapeOptions], Product]
     """Checks the headers. Its facts name the `spacecraft`, or hold None if the tape does not."""
     stages: Mapping[str, Stage]
@@ -63,3 +64,5 @@ class Format:
     """One row for each record, and the damage between them. It lists even a tape that cannot be reduced."""
     collection: str | None = None
     """Shared by formats that fill the same table without volumes, so that their rows compete."""
+    fit: Callable[[TapeImage], Fit] | None = None
+    """Its score in the contest of formats. If there is none, the damage that `records` finds is the measure."""

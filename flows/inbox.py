@@ -30,11 +30,15 @@ def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1
         step = 1 if jobs == 1 else 8 * jobs
         outcomes = []
         for first in range(0, len(ready), step):
-            taken = {arrival.url: arrival for arrival in ready[first : first + step] if box.take(arrival)}
-            for outcome in run_tapes([Request(url, files.url, locations.name_of(url), config) for url in taken], jobs):
-                outcomes.append(outcome)
-                if not outcome.error_can_pass:
-                    box.settle(taken[outcome.source])
+            taken = {arrival: box.take_tapes(arrival) for arrival in ready[first : first + step]}
+            addresses = dict.fromkeys(url for each in taken.values() for url in each)
+            results = list(
+                run_tapes([Request(url, files.url, locations.name_of(url), config) for url in addresses], jobs)
+            )
+            outcomes += results
+            again = {outcome.source for outcome in results if outcome.error_can_pass}
+            for arrival in (each for each, urls in taken.items() if urls and again.isdisjoint(urls)):
+                box.settle(arrival)
     except (CrsError, PassingFault) as error:
         return Failed(message=str(error))
     return conclude(outcomes, f", {len(copying)} still being copied" if copying else "")

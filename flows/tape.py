@@ -33,6 +33,9 @@ def reduce_tape(
     sha256: str | None = None,
     name: str | None = None,
     force: bool = False,
+    container: str | None = None,
+    tape_format: str | None = None,
+    salvage: bool | None = None,
 ) -> State[Outcome]:
     """Verify, extract, monitor, analyze, write WORK, merge and catalog one tape.
 
@@ -46,10 +49,13 @@ def reduce_tape(
         sha256: Take the store's own copy of the tape with this hash.
         name: Name for the flow run, if not the file's.
         force: Redo every stage, though its output exists.
+        container: The tape's container, where two fit equally well.
+        tape_format: The tape's format, where two fit equally well.
+        salvage: Keep what can be read of a tape that is mostly unread.
     """
     outcome, stage, job = Outcome(_run_name(), tape, flow_run.id), "verify", None
     try:
-        options = intake.tape_options(start_time, bit_rate, spacecraft)
+        options = intake.tape_options(start_time, bit_rate, spacecraft, container, tape_format, salvage)
         job = intake.new_job(tape, store, load_settings(config), options, sha256, flow_run.id, force)
         job = _run(stage, job, outcome)
         for stage in [*pipeline.reduction_stages(job), "merge"]:

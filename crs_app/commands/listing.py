@@ -40,7 +40,7 @@ def show_list(arguments: Arguments) -> int:
     from crs_core import listings
     from crs_core.export import as_text
     from crs_core.formats import TABLES, open_tape
-    from crs_core.tapes.source import read_source
+    from crs_core.sources import read_tape
 
     period = (arguments.start, arguments.stop)
     # A file may be called V1 or ice.
@@ -57,7 +57,7 @@ def show_list(arguments: Arguments) -> int:
     else:
         limits = Setup.of(arguments).settings.limits
         with naming(arguments.subject) as name:
-            image, tape_format = open_tape(read_source(arguments.subject, limits), limits)
+            image, tape_format = open_tape(read_tape(arguments.subject, limits), limits, tape_options(arguments))
             records, findings = tape_format.records(image, tape_options(arguments))
         terminal.warn([f"{name}: {line}" for line in findings.lines()])
         table = listings.in_period(records, *period)

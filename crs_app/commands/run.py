@@ -1,21 +1,20 @@
 """crs run and crs rerun"""
 
-import os
-
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options, whole_number
+from crs_core.errors import UsageError
 
 
 def register(commands: Commands) -> None:
     runner = add_command(commands, "run", run, "reduce tapes and merge them into the encyclopedia")
-    runner.add_argument("tapes", nargs="+", metavar="TAPE", help="a file, a folder of a tape's files, or an s3:// URL")
-    add_tape_options(runner)
+    runner.add_argument("tapes", nargs="+", metavar="TAPE", help="a file, an archive, a folder, or an s3:// URL")
     rerunner = add_command(commands, "rerun", rerun, "resume failed tapes, or redo stale ones")
     rerunner.add_argument("tapes", nargs="*", metavar="TAPE", help="a tape's name, or the start of its SHA-256")
     rerunner.add_argument("--failed", action="store_true", help="every tape that did not finish (the default)")
     rerunner.add_argument("--stale", action="store_true", help="every tape that a changed setting or stage affects")
     rerunner.add_argument("--dry-run", action="store_true", help="only say what would be done")
     for parser in (runner, rerunner):
+        add_tape_options(parser)
         parser.add_argument("--force", action="store_true", help="redo every stage, though its output exists")
         parser.add_argument("--jobs", "-j", metavar="N", type=whole_number(1), help="reduce N tapes at once")
         parser.add_argument("--dask", metavar="ADDRESS", help="run the stages on this Dask scheduler's workers")
@@ -25,10 +24,13 @@ def run(arguments: Arguments) -> int:
     """Take each tape through the seven stages, as a Prefect flow run of its own."""
     from crs_app.batch import run_batch
     from crs_core import intake, locations
+    from crs_core.sources import is_missing
 
     setup, options = Setup.of(arguments), tape_options(arguments)
     sources = list(dict.fromkeys(map(locations.absolute, arguments.tapes)))
-    missing = [source for source in sources if not locations.is_s3(source) and not os.path.exists(source)]
+    missing = [
+        source for source in sources if not locations.is_s3(source) and is_missing(source, setup.settings.limits)
+    ]
     for source in missing:
         terminal.error(f"{source}: does not exist")
     requests = [
@@ -40,6 +42,7 @@ def run(arguments: Arguments) -> int:
     ]
     if not requests:
         return 1
+    requests = intake.one_for_each_tape(requests, setup.settings.limits)
     if arguments.start_time and len(requests) > 1:
         terminal.warn(["--start-time dates every file of bare frames in this batch alike; run them one by one"])
     intake.enqueue(setup.files().prepare(), requests)
@@ -49,11 +52,14 @@ def run(arguments: Arguments) -> int:
 def rerun(arguments: Arguments) -> int:
     """Run tapes again from the store's own copies. Each resumes at its first missing output."""
     from crs_app.batch import run_batch
+    from crs_core.options import TapeOptions
     from crs_core.pipeline import stale_stages
     from crs_core.store.catalog import STAGE_TITLES
     from crs_core.upkeep import reruns
 
-    setup = Setup.of(arguments)
+    setup, options = Setup.of(arguments), tape_options(arguments)
+    if options != TapeOptions() and not arguments.tapes:
+        raise UsageError("name the tapes that these options are for")
     files = setup.files().require()
     tapes = reruns.choose(files, setup.settings, arguments.tapes, arguments.failed, arguments.stale)
     if not tapes:
@@ -65,6 +71,6 @@ def rerun(arguments: Arguments) -> int:
                 f"{tape.name}: {tape.state}; would run from {STAGE_TITLES['verify' if arguments.force else first]}"
             )
     else:
-        requests = reruns.prepare(files.prepare(), tapes, setup.settings, setup.config, arguments.force)
+        requests = reruns.prepare(files.prepare(), tapes, setup.settings, setup.config, arguments.force, options)
         return 1 if run_batch(requests, arguments.jobs, arguments.dask, tapes) else 0
     return 0

@@ -1,12 +1,17 @@
 """crs inspect and crs quicklook: look at a tape with no Prefect and no store."""
 
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options
-from crs_core.errors import TapeError
+from crs_core.errors import SeveralTapes, TapeError
+
+if TYPE_CHECKING:
+    from crs_core.options import TapeOptions
 
 
 def register(commands: Commands) -> None:
@@ -20,6 +25,7 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "inspect", inspect, "say what a file is")
     parser.add_argument("tape", metavar="FILE")
     parser.add_argument("--json", action="store_true")
+    add_tape_options(parser)
 
 
 @contextmanager
@@ -34,36 +40,64 @@ def naming(tape: str) -> Iterator[str]:
 
 
 def quicklook(arguments: Arguments) -> int:
-    """The same reduction as `crs run`. Writes DIR/TABLE.parquet for each table, and DIR/report.txt."""
-    from crs_core import export, intake, tables
-    from crs_core.reduce import reduce_tape
-    from crs_core.tapes.source import read_source
+    """The same reduction as `crs run`. Writes DIR/TABLE.parquet for each table, and DIR/report.txt.
 
-    settings = Setup.of(arguments).settings
-    options = tape_options(arguments)
-    with naming(arguments.tape) as name, terminal.progress(f"Reducing {name}"):
-        reduction = reduce_tape(read_source(arguments.tape, settings.limits), name, settings, options)
+    Where an archive or a folder holds tapes of different kinds, each gets a folder of its own in DIR.
+    """
+    from crs_core.locations import absolute
+    from crs_core.sources import tapes_in
+
+    setup, options = Setup.of(arguments), tape_options(arguments)
+    with naming(arguments.tape), suppress(SeveralTapes):
+        _look(arguments.tape, arguments.output, arguments.format, setup, options)
+        return 0
+    failed = 0
+    for number, tape in enumerate(tapes_in(arguments.tape, setup.settings.limits), 1):
+        # A name from an archive must not lead out of the output folder.
+        folder = re.sub(r"[^\w.-]+", "_", tape.removeprefix(absolute(arguments.tape))).strip("._") or str(number)
+        try:
+            with naming(tape):
+                _look(tape, arguments.output / folder, arguments.format, setup, options)
+        except TapeError as error:
+            terminal.error(str(error))
+            failed += 1
+    return 1 if failed else 0
+
+
+def _look(tape: str, output: Path, suffix: str, setup: Setup, options: "TapeOptions") -> None:
+    from crs_core import export, intake, tables
+    from crs_core.locations import name_of
+    from crs_core.reduce import reduce_tape
+    from crs_core.sources import read_tape
+
+    name = name_of(tape)
+    with terminal.progress(f"Reducing {name}"):
+        reduction = reduce_tape(read_tape(tape, setup.settings.limits), name, setup.settings, options)
         for table, rows in reduction.tables.items():
-            path = arguments.output / f"{table}.{arguments.format}"
-            export.write_table(path, tables.plain_schema(rows.schema), [rows])
-    with export.replacing(arguments.output / "report.txt") as path:
+            export.write_table(output / f"{table}.{suffix}", tables.plain_schema(rows.schema), [rows])
+    with export.replacing(output / "report.txt") as path:
         path.write_text(reduction.report.text(), encoding="utf-8")
-    outcome = intake.Outcome(name, arguments.tape, report=reduction.report)
+    outcome = intake.Outcome(name, tape, report=reduction.report)
     terminal.warn(outcome.warnings())
     terminal.say(outcome.line())
-    terminal.say(f"Wrote report.txt and {', '.join(reduction.tables)} to {arguments.output}")
-    return 0
+    terminal.say(f"Wrote report.txt and {', '.join(reduction.tables)} to {output}")
 
 
 def inspect(arguments: Arguments) -> int:
     """Show a file's container, blocks, tape marks, labels and format, and what its headers say."""
+    from crs_core.findings import Findings
     from crs_core.reduce import inspect_tape
     from crs_core.report import show
-    from crs_core.tapes.source import read_source
+    from crs_core.sources import read_tape, tapes_in
 
     limits = Setup.of(arguments).settings.limits
     with naming(arguments.tape) as name:
-        facts, findings = inspect_tape(read_source(arguments.tape, limits), limits)
+        tapes = tapes_in(arguments.tape, limits)
+        try:
+            facts, findings = inspect_tape(read_tape(arguments.tape, limits), limits, tape_options(arguments))
+        except SeveralTapes:
+            facts, findings = {"format": "several"}, Findings()
+    facts |= {"tapes": tapes} if len(tapes) > 1 else {}
     if arguments.json:
         terminal.show_json({"name": name, **facts, "warnings": findings.lines(), "bytes_lost": findings.bytes_lost})
         return 0

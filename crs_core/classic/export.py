@@ -15,6 +15,7 @@ from crs_core.classic.writer import VolumeWriter
 from crs_core.errors import CrsError, UsageError
 from crs_core.export import replacing, suffix_of
 from crs_core.findings import Findings
+from crs_core.missions import spacecraft_name
 from crs_core.reduction.verses import COINCIDENCE_MAP, RATE_SUMMARY, RAW_RATES
 from crs_core.store.reader import Store
 from crs_core.tapes import simh
@@ -57,7 +58,7 @@ def export_ency(
     verses: str = "all",
 ) -> tuple[int, Findings]:
     """Write a SIMH image with one record to a block. Returns the number of volumes, and any warnings."""
-    check_choice("spacecraft with a classic encyclopedia", spacecraft, list(DIALECTS))
+    check_choice("spacecraft with a classic encyclopedia", spacecraft := spacecraft_name(spacecraft), list(DIALECTS))
     suffix_of(path, (".tap",))
     dialect, findings, written = DIALECTS[spacecraft], Findings(), list[int]()
     data_types, today = choose_verses(dialect, verses), to_ms(datetime.now(UTC))
@@ -82,7 +83,7 @@ def export_fth(history: pa.Table, spacecraft: str, path: str | os.PathLike[str],
     """A .tap file is a SIMH image, and a .fth file has the records end to end."""
     if not len(history):
         raise CrsError("there is no flux history in that period; nothing was written")
-    _write(path, fth.records_of(history, spacecraft, simulated))
+    _write(path, fth.records_of(history, spacecraft_name(spacecraft), simulated))
 
 
 def _write(path: str | os.PathLike[str], records: Iterable[bytes]) -> None:

@@ -15,10 +15,10 @@ from crs_core import locations
 from crs_core.errors import CrsError, PassingFault, TapeError
 from crs_core.folders import Entry, files_under
 from crs_core.settings import Settings
+from crs_core.sources import read_tape, tapes_in
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter
-from crs_core.tapes.source import read_source
 
 _FOLDER = "inbox-seen"
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", "~")
@@ -52,19 +52,23 @@ class Inbox:
         return [a for a in new if a.changed <= quiet_since], [a for a in new if a.changed > quiet_since]
 
     def take(self, arrival: Arrival) -> bool:
-        """Whether to run it. A try counts before it is made, so a tape that kills its process is given up too."""
-        if self._is_known(arrival):
+        """Whether to run it."""
+        return bool(self.take_tapes(arrival))
+
+    def take_tapes(self, arrival: Arrival) -> list[str]:
+        """Those in it to run. A try counts before it is made, so a tape that kills its process is given up too."""
+        new = [url for url in tapes_in(arrival.url, self._settings.limits) if not self._is_known(url)]
+        if not new:
             self.settle(arrival)
-            return False
-        return self._files.create(f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}", b"")
+        return new if new and self._files.create(f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}", b"") else []
 
     def settle(self, arrival: Arrival) -> None:
         self._files.write(f"{_stem(arrival)}.settled", b"")
 
-    def _is_known(self, arrival: Arrival) -> bool:
+    def _is_known(self, url: str) -> bool:
         """Whether these bytes are done, or were withdrawn, under any name."""
         with suppress(TapeError, PassingFault):
-            sha256 = hashlib.sha256(read_source(arrival.url, self._settings.limits)).hexdigest()
+            sha256 = hashlib.sha256(read_tape(url, self._settings.limits)).hexdigest()
             known = catalog.load(self._files, sha256)
             return known is not None and known.state in ("done", "withdrawn")
         return False

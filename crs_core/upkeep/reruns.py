@@ -7,11 +7,12 @@ from contextlib import suppress
 from crs_core import intake, pipeline
 from crs_core.errors import PassingFault, TapeError
 from crs_core.intake import Request
+from crs_core.options import TapeOptions
 from crs_core.settings import Settings
+from crs_core.sources import read_tape
 from crs_core.store import catalog, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
-from crs_core.tapes.source import read_source
 
 
 def choose(files: Files, settings: Settings, names: Sequence[str], failed: bool, stale: bool) -> list[TapeRecord]:
@@ -33,16 +34,24 @@ def choose(files: Files, settings: Settings, names: Sequence[str], failed: bool,
 
 
 def prepare(
-    files: Files, tapes: Sequence[TapeRecord], settings: Settings, config: str | None, force: bool = False
+    files: Files,
+    tapes: Sequence[TapeRecord],
+    settings: Settings,
+    config: str | None,
+    force: bool = False,
+    options: TapeOptions | None = None,
 ) -> list[Request]:
     """A rerun reads the store's own copy, unless a file that was refused has since been replaced."""
-    requests = []
+    requests, options = list[Request](), options or TapeOptions()
     for tape in tapes:
         replaced = tape.state == "failed" and tape.stage in ("verify", "extract") and _was_replaced(tape, settings)
         sha256 = None if replaced else tape.sha256
         request = Request(tape.source, files.url, tape.name, config, sha256=sha256, force=force)
-        requests.append(request if sha256 else request.with_options(tape.options))
-        intake.enqueue(files, requests[-1:])
+        request = request.with_options(options if sha256 else options.over(tape.options))
+        requests += (own := intake.one_for_each_tape([request], settings.limits))
+        intake.enqueue(files, own)
+        if tape.sha256 is None and own != [request]:
+            catalog.forget(files, tape)
         if replaced:
             catalog.set_state(files, tape, "withdrawn")
     return requests
@@ -52,5 +61,5 @@ def _was_replaced(tape: TapeRecord, settings: Settings) -> bool:
     # A tape that has been merged stays in, whatever has become of the file that it came from.
     if tape.sha256 and tape.snapshot is None:
         with suppress(TapeError, PassingFault):
-            return hashlib.sha256(read_source(tape.source, settings.limits)).hexdigest() != tape.sha256
+            return hashlib.sha256(read_tape(tape.source, settings.limits)).hexdigest() != tape.sha256
     return False

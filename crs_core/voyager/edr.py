@@ -14,8 +14,8 @@ from crs_core.findings import Findings, combined
 from crs_core.options import TapeOptions
 from crs_core.reduction.timeline import origins
 from crs_core.stage import Facts, Product
-from crs_core.tapes.image import TapeImage
-from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed, matches_of
+from crs_core.tapes.image import Fit, TapeImage
+from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_records, matches_of
 from crs_core.text import counted
 from crs_core.times import iso
 from crs_core.voyager import layout
@@ -25,8 +25,7 @@ from crs_core.voyager.layout import DECODED_MODES, HEADER, MODE_NAMES, PROJECT, 
 _HEADER_START = re.compile(
     PROJECT + b"[%s]..[\x00-\x1f]" % re.escape(bytes(n for n in range(256) if n % 16 < 6)), re.DOTALL
 )
-
-
+_LONGEST_RECORD = 1 << 16
 _candidates = matches_of(_HEADER_START)
 
 
@@ -93,7 +92,7 @@ class Edr:
 
 
 def open_edr(image: TapeImage) -> Edr:
-    image = cut_unframed(image, _FRAMING)
+    image = cut_records(image, _FRAMING)
     sound = image.records["length"] >= HEADER.itemsize
     headers = image.rows(HEADER.itemsize, sound).view(HEADER)[:, 0]
     sound[sound] = known = headers["project"] == PROJECT
@@ -101,6 +100,15 @@ def open_edr(image: TapeImage) -> Edr:
     for index in np.flatnonzero(~sound).tolist():
         findings.lose(f"{image.place(index)} has no Voyager record header", image.records["length"][index])
     return Edr(image.with_records(image.records[sound], findings), headers[known])
+
+
+def fit(image: TapeImage) -> Fit:
+    edr = open_edr(image)
+    length = edr.image.records["length"]
+    sound = ~edr.decodable | (length == RECORD.itemsize)
+    # A record of unknown length reaches to the next header, which must not make a foreign file look read.
+    read = int(np.minimum(length[sound], _LONGEST_RECORD).sum())
+    return Fit(read, edr.image.findings.bytes_lost + int(length.sum()) - read)
 
 
 def verify(image: TapeImage, options: TapeOptions) -> Product:

@@ -86,9 +86,11 @@ INSTRUMENT = Instrument(
 )
 _GAINS = ("voyager.het1_gain", "voyager.het2_gain")
 _STAGES = {
-    "extract": Stage(extract, 1, ("voyager.word_alignment",)),
+    "extract": Stage(extract, 2, ("voyager.word_alignment",)),
     **encygen.stages(
         INSTRUMENT, monitor_uses=(*_GAINS, "voyager.commutator_offset", "voyager.status_mask"), work_uses=_GAINS
     ),
 }
-EDR = Format("voyager-edr", "Voyager CRS EDR", SPACECRAFT, edr.recognise, edr.verify, _STAGES, edr.list_records)
+EDR = Format(
+    "voyager-edr", "Voyager CRS EDR", SPACECRAFT, edr.recognise, edr.verify, _STAGES, edr.list_records, fit=edr.fit
+)

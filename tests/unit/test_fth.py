@@ -118,8 +118,8 @@ def test_a_tape_of_no_known_spacecraft_is_not_stored():
     ids=["cut", "NBIN", "NINT", "day", "repeat"],
 )
 def test_damage_is_reported_and_the_rest_is_kept(damaged, steps, warning):
-    found, warnings = read(write.simh([[record(steps=[8]), damaged]]))
-    assert found == expected(1, [*steps, 8])
+    found, warnings = read(write.simh([[record(steps=[8]), damaged, record(steps=[9])]]))
+    assert found == expected(1, [*steps, 8, 9])
     assert warning in warnings
 
 

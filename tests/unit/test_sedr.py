@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from crs_core import open_store
 from crs_core.errors import TapeError
+from crs_core.options import TapeOptions
 from crs_core.reduce import inspect_tape, reduce_tape
 from crs_core.settings import Limits
 from tests.support.containers import flat, simh, simh_block
@@ -153,7 +154,7 @@ def test_a_flagged_record_does_not_confuse_the_kinds(lost, cruise, pointings):
 
 def test_bytes_lost_from_a_flat_file_give_no_shifted_values():
     data = flat([sedr()])
-    result = reduce_tape(data[:1300] + data[1304:], "tape")
+    result = reduce_tape(data[:1300] + data[1304:], "tape", options=TapeOptions(salvage=True))
     assert set(result.tables["navigation_cruise"]["range_sun_sc"].to_pylist()) == {51}
     assert result.report.findings.bytes_lost >= 500
 
