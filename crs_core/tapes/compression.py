@@ -10,8 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-import ncompress
-
 from crs_core.errors import TapeError
 from crs_core.findings import Findings
 from crs_core.settings import Limits
@@ -63,7 +61,7 @@ def decompress(data: bytes, limits: Limits, findings: Findings) -> tuple[bytes, 
         plain = _Bounded(limits)
         try:
             if method == "compress":
-                ncompress.decompress(data, plain)
+                _uncompress(data, plain)
             else:
                 for piece in _expand(data, method, findings):
                     plain.write(piece)
@@ -82,9 +80,16 @@ def plain_start(start: bytes, size: int) -> bytes:
         return start[:size]
     with suppress(*_CORRUPT):
         if method == "compress":
-            return bytes(ncompress.decompress(start[:size]))[:size]
+            _uncompress(start[:_INPUT_STEP], plain := io.BytesIO())
+            return plain.getvalue()[:size]
         return next((piece[:size] for piece in _expand(start, method, Findings()) if piece), b"")
     return b""
+
+
+def _uncompress(data: bytes, plain: io.BytesIO) -> None:
+    import ncompress
+
+    ncompress.decompress(data, plain)
 
 
 def _expand(data: bytes, method: str, findings: Findings) -> Iterator[bytes]:
