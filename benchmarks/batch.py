@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.measure import Figure, seconds
 from benchmarks.workbench import Workbench, ingest
-from crs_app import prefect_server
+from crs_app.prefect import hosting
 
 TAPES = 50
 CRS = Path(sys.executable).with_name("crs")
@@ -17,7 +17,7 @@ CRS = Path(sys.executable).with_name("crs")
 
 def batch(bench: Workbench) -> Iterator[Figure]:
     tapes = [bench.week(n) for n in range(TAPES)]
-    with prefect_server.own_server(prefect_server.free_port(), temporary=True):
+    with hosting.own_server(hosting.free_port(), temporary=True):
         empty_flow = _empty_flow()
         empty_flow()
         with TemporaryDirectory(dir=bench.folder) as folder:

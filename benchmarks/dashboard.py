@@ -7,7 +7,7 @@ import httpx
 
 from benchmarks.measure import Figure, medians, seconds
 from benchmarks.workbench import Workbench
-from crs_app.prefect_server import LOOPBACK, free_port
+from crs_app.prefect.hosting import LOOPBACK, free_port
 from crs_app.web.app import create_app
 from crs_app.web.server import listen, serving
 

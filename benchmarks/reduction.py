@@ -16,12 +16,12 @@ import pyarrow.parquet as pq
 
 from benchmarks.measure import Figure, medians
 from benchmarks.workbench import Workbench
-from crs_core import export
-from crs_core.formats import open_tape
-from crs_core.isee3 import edr, telemetry
-from crs_core.options import TapeOptions
-from crs_core.reduce import reduce_tape
-from crs_core.settings import Limits
+from crs_core.missions.isee3 import edr, telemetry
+from crs_core.missions.registry import open_tape
+from crs_core.output import table_files
+from crs_core.pipeline.in_memory import reduce_tape
+from crs_core.settings.schema import Limits
+from crs_core.settings.tape_options import TapeOptions
 
 _MEGABYTE = 2**20
 
@@ -66,7 +66,7 @@ def scaling(bench: Workbench) -> Iterator[Figure]:
 
 def _reduce(tape: Path, folder: str) -> None:
     for name, table in reduce_tape(tape.read_bytes(), tape.name).tables.items():
-        export.write_table(f"{folder}/{name}.parquet", table.schema, [table])
+        table_files.write_table(f"{folder}/{name}.parquet", table.schema, [table])
 
 
 def _hash_and_write(tape: Path, tables: dict[str, pa.Table], folder: str) -> None:

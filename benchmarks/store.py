@@ -21,8 +21,9 @@ from werkzeug.serving import make_server
 from benchmarks.batch import CRS
 from benchmarks.measure import Figure, medians, seconds
 from benchmarks.workbench import SMALL_TAPES, Workbench, before_merge, ingest
-from crs_app.prefect_server import LOOPBACK
-from crs_core import analysis, open_store, pipeline
+from crs_app.prefect.hosting import LOOPBACK
+from crs_core import analysis, open_store
+from crs_core.pipeline import against_store
 from crs_core.store.files import Files
 from crs_core.store.outputs import folder_of
 from crs_core.upkeep import history
@@ -76,7 +77,7 @@ def _last_merge(bench: Workbench, store: str, count: int) -> Callable[[], object
     record = next(each for each in open_store(store).tapes() if each.name == tape.name)
     history.withdraw(Files(store), record)
     job = before_merge(tape, store)
-    return lambda: pipeline.merge(job)
+    return lambda: against_store.merge(job)
 
 
 def _requests_on_s3(bench: Workbench, stores: dict[str, int]) -> list[float]:

@@ -3,12 +3,12 @@
 from functools import cached_property
 from pathlib import Path
 
-from crs_core import intake, pipeline
-from crs_core.options import TapeOptions
-from crs_core.settings import Settings
+from crs_core.basics.user_times import MS_PER_DAY
+from crs_core.missions.simulators import simulate
+from crs_core.pipeline import against_store, intake
+from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.simulation.scenario import Scenario
-from crs_core.simulation.tapes import simulate
-from crs_core.times import MS_PER_DAY
 
 WEEK_MS = 7 * MS_PER_DAY
 SMALL_TAPES = 500
@@ -16,15 +16,15 @@ _SMALL_MS = 8 * 3_600_000
 _START = Scenario.start + 320_000  # inside a volume, so that neighbouring tapes share one
 
 
-def before_merge(tape: Path, store: str) -> pipeline.Job:
-    job = pipeline.verify(intake.new_job(str(tape), store, Settings(), TapeOptions()))
-    for stage in pipeline.reduction_stages(job):
-        pipeline.run_stage(job, stage)
+def before_merge(tape: Path, store: str) -> against_store.Job:
+    job = against_store.verify(intake.new_job(str(tape), store, Settings(), TapeOptions()))
+    for stage in against_store.reduction_stages(job):
+        against_store.run_stage(job, stage)
     return job
 
 
 def ingest(tape: Path, store: str) -> None:
-    pipeline.update_catalog(pipeline.merge(before_merge(tape, store)))
+    against_store.update_catalog(against_store.merge(before_merge(tape, store)))
 
 
 class Workbench:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from crs_app import terminal
-from crs_core.errors import UsageError
-from crs_core.times import duration_ms, length_warnings, to_ms, to_step
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import duration_ms, length_warnings, to_ms, to_step
 
 if TYPE_CHECKING:
-    from crs_core.options import TapeOptions
-    from crs_core.settings import Settings
+    from crs_core.settings.schema import Settings
+    from crs_core.settings.tape_options import TapeOptions
     from crs_core.store.files import Files
     from crs_core.store.reader import Store
 
@@ -51,7 +51,7 @@ def add_tape_options(parser: Parser) -> None:
 
 
 def tape_options(arguments: Arguments) -> "TapeOptions":
-    from crs_core import intake
+    from crs_core.pipeline import intake
 
     names = ("start_time", "bit_rate", "spacecraft", "container", "tape_format", "salvage")
     return intake.tape_options(*(getattr(arguments, name, None) for name in names))
@@ -112,7 +112,7 @@ class Setup:
 
     @classmethod
     def of(cls, arguments: Arguments) -> "Setup":
-        from crs_core.config import find_config, load_settings, store_url
+        from crs_core.settings.toml_file import find_config, load_settings, store_url
 
         config = find_config(arguments.config)
         settings = load_settings(config)

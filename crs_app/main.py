@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from crs_app import terminal
 from crs_app.arguments import add_store_options
 from crs_app.commands import demo, export, listing, provenance, run, science, serve, simulate, status, tapes, upkeep
-from crs_core.errors import CrsError, PassingFault, UsageError, explain
+from crs_core.basics.errors import CrsError, PassingFault, UsageError, explain
 from crs_core.version import __version__
 
 

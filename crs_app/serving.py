@@ -6,15 +6,16 @@ import threading
 import time
 from contextlib import suppress
 
-from crs_app import prefect_server, terminal
+from crs_app import terminal
 from crs_app.arguments import Arguments, Setup
-from crs_app.prefect_server import LOOPBACK
-from crs_app.runner_process import WRONG_USAGE, runner
+from crs_app.prefect import hosting
+from crs_app.prefect.hosting import LOOPBACK
+from crs_app.prefect.runner_process import WRONG_USAGE, runner
 from crs_app.web.app import create_app
 from crs_app.web.guard import is_loopback
 from crs_app.web.server import listen, serving
-from crs_core import locations
-from crs_core.errors import CrsError, UsageError
+from crs_core.basics import locations
+from crs_core.basics.errors import CrsError, UsageError
 from crs_core.upkeep.inbox import Inbox
 
 DEFAULT_INBOX = "crs-inbox"
@@ -42,7 +43,7 @@ def serve_until_stopped(arguments: Arguments) -> int:
             if arguments.dashboard_only:
                 threading.Event().wait()
             while _serve_flows(arguments, setup, inbox) != WRONG_USAGE:
-                terminal.error(f"Prefect stopped, and will start again; see {prefect_server.log_file()}")
+                terminal.error(f"Prefect stopped, and will start again; see {hosting.log_file()}")
                 time.sleep(_RESTART_SECONDS)
             return WRONG_USAGE
     return 0
@@ -53,8 +54,8 @@ def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> int | None:
     cron = arguments.cron or setup.settings.inbox.cron
     terminal.note("Starting Prefect ...")
     with (
-        prefect_server.own_server(arguments.prefect_port, temporary=False) as server,
-        prefect_server.announced(),
+        hosting.own_server(arguments.prefect_port, temporary=False) as server,
+        hosting.announced(),
         runner(setup.store, inbox, cron, setup.config, arguments.jobs) as flows,
     ):
         terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")

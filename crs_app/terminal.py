@@ -9,7 +9,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from crs_core.text import printable
+from crs_core.basics.text import printable
 
 MOST_WARNINGS_SHOWN = 20
 

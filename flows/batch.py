@@ -13,8 +13,8 @@ from typing import Any
 from prefect import Flow, State
 from prefect.states import Completed, Failed
 
-from crs_core.errors import explain
-from crs_core.intake import Outcome, Request
+from crs_core.basics.errors import explain
+from crs_core.pipeline.intake import Outcome, Request
 from flows.tape import reduce_tape
 
 

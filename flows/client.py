@@ -11,7 +11,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogWorker
 from prefect.states import Crashed
 
-from crs_core.intake import Outcome
+from crs_core.pipeline.intake import Outcome
 from crs_core.store.catalog import INTERRUPTED, TapeRecord
 
 _LONGEST_WAIT_SECONDS = 15

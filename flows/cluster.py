@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from crs_core.errors import CrsError
-from crs_core.intake import Outcome, Request
+from crs_core.basics.errors import CrsError
+from crs_core.pipeline.intake import Outcome, Request
 from flows.batch import run_one
 from flows.tape import reduce_tape
 

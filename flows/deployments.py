@@ -7,7 +7,7 @@ from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLi
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from crs_core.errors import UsageError
+from crs_core.basics.errors import UsageError
 from flows.inbox import sweep_inbox
 from flows.rerun import rerun_tapes
 from flows.tape import reduce_tape

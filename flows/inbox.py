@@ -3,10 +3,10 @@
 from prefect import State, flow
 from prefect.states import Failed
 
-from crs_core import locations
-from crs_core.config import load_settings
-from crs_core.errors import CrsError, PassingFault
-from crs_core.intake import Request
+from crs_core.basics import locations
+from crs_core.basics.errors import CrsError, PassingFault
+from crs_core.pipeline.intake import Request
+from crs_core.settings.toml_file import load_settings
 from crs_core.store.files import Files
 from crs_core.upkeep.inbox import Inbox
 from flows.batch import conclude, run_tapes

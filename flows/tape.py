@@ -8,11 +8,12 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from crs_core import intake, locations, pipeline
-from crs_core.config import load_settings
-from crs_core.errors import CrsError, PassingFault, explain
-from crs_core.intake import Outcome
-from crs_core.pipeline import Job
+from crs_core.basics import locations
+from crs_core.basics.errors import CrsError, PassingFault, explain
+from crs_core.pipeline import against_store, intake
+from crs_core.pipeline.against_store import Job
+from crs_core.pipeline.intake import Outcome
+from crs_core.settings.toml_file import load_settings
 from crs_core.store.catalog import STAGE_TITLES
 from tasks.stages import with_retries
 
@@ -58,14 +59,14 @@ def reduce_tape(
         options = intake.tape_options(start_time, bit_rate, spacecraft, container, tape_format, salvage)
         job = intake.new_job(tape, store, load_settings(config), options, sha256, flow_run.id, force)
         job = _run(stage, job, outcome)
-        for stage in [*pipeline.reduction_stages(job), "merge"]:
+        for stage in [*against_store.reduction_stages(job), "merge"]:
             job = _run(stage, job, outcome)
         stage = "catalog"
         outcome.report = _run(stage, job, outcome)
     except Exception as error:
         if job and job.tape.state != "failed" and not isinstance(error, CrsError | PassingFault):
             # A stage records its own failure, unless its worker died.
-            pipeline.record_failure(job, stage, error)
+            against_store.record_failure(job, stage, error)
         outcome.error = f"{STAGE_TITLES[stage]} failed: {explain(error)}"
         outcome.error_can_pass = isinstance(error, PassingFault)
         # Returning normally would leave the run Completed.

@@ -8,12 +8,12 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import task_run
 
-from crs_core import pipeline
-from crs_core.errors import PassingFault
-from crs_core.pipeline import Job
-from crs_core.report import Report
-from crs_core.settings import Retries
+from crs_core.basics.errors import PassingFault
+from crs_core.pipeline import against_store
+from crs_core.pipeline.against_store import Job
+from crs_core.settings.schema import Retries
 from crs_core.store.catalog import STAGE_TITLES
+from crs_core.store.report import Report
 
 
 def _can_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
@@ -34,37 +34,37 @@ def _stage(name: str) -> Callable[[Callable[[Job], Any]], Task[[Job], Any]]:
 
 @_stage("verify")
 def verify_header(job: Job) -> Job:
-    return pipeline.verify(job, task_run.run_count)
+    return against_store.verify(job, task_run.run_count)
 
 
 @_stage("extract")
 def extract_frames(job: Job) -> Job:
-    return pipeline.run_stage(job, "extract", task_run.run_count)
+    return against_store.run_stage(job, "extract", task_run.run_count)
 
 
 @_stage("monitor")
 def monitor(job: Job) -> Job:
-    return pipeline.run_stage(job, "monitor", task_run.run_count)
+    return against_store.run_stage(job, "monitor", task_run.run_count)
 
 
 @_stage("analyze")
 def analyze(job: Job) -> Job:
-    return pipeline.run_stage(job, "analyze", task_run.run_count)
+    return against_store.run_stage(job, "analyze", task_run.run_count)
 
 
 @_stage("work")
 def write_work(job: Job) -> Job:
-    return pipeline.run_stage(job, "work", task_run.run_count)
+    return against_store.run_stage(job, "work", task_run.run_count)
 
 
 @_stage("merge")
 def merge_ency(job: Job) -> Job:
-    return pipeline.merge(job, task_run.run_count)
+    return against_store.merge(job, task_run.run_count)
 
 
 @_stage("catalog")
 def update_catalog(job: Job) -> Report:
-    report = pipeline.update_catalog(job, task_run.run_count)
+    report = against_store.update_catalog(job, task_run.run_count)
     try:
         create_markdown_artifact(report.markdown(), f"quality-{report.sha256[:16]}", "Data quality report")
     except Exception as error:

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
-from crs_app import prefect_server
 from crs_app.main import main
+from crs_app.prefect import hosting
 
 # Set before anything imports Prefect or botocore, so that no test can reach past this machine.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CRS_"))]:
     del os.environ[name]
-PREFECT_PORT = prefect_server.free_port()
+PREFECT_PORT = hosting.free_port()
 PREFECT_HOME = tempfile.mkdtemp(prefix="crs-test-prefect-")
 os.environ.update(
     PREFECT_HOME=PREFECT_HOME,
@@ -23,12 +23,12 @@ os.environ.update(
     AWS_ACCESS_KEY_ID="dummy",
     AWS_SECRET_ACCESS_KEY="dummy",
     AWS_DEFAULT_REGION="us-east-1",
-    AWS_ENDPOINT_URL=f"http://127.0.0.1:{prefect_server.free_port()}",
+    AWS_ENDPOINT_URL=f"http://127.0.0.1:{hosting.free_port()}",
     AWS_MAX_ATTEMPTS="1",
     AWS_CONFIG_FILE=os.devnull,
     AWS_SHARED_CREDENTIALS_FILE=os.devnull,
 )
-prefect_server.point_client_at(f"http://127.0.0.1:{PREFECT_PORT}/api")
+hosting.point_client_at(f"http://127.0.0.1:{PREFECT_PORT}/api")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
@@ -57,7 +57,7 @@ def _in_own_folder(tmp_path, monkeypatch):
 def prefect():
     from tests.support.prefect_api import PrefectApi
 
-    with prefect_server.own_server(PREFECT_PORT, temporary=False, meanwhile=lambda: __import__("flows.batch")):
+    with hosting.own_server(PREFECT_PORT, temporary=False, meanwhile=lambda: __import__("flows.batch")):
         yield PrefectApi(os.environ["PREFECT_API_URL"])
         from flows.client import wait_until_recorded
 

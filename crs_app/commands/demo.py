@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command
+from crs_core.basics.user_times import duration_ms, to_ms
 from crs_core.simulation.scenario import FAULTS, Scenario
-from crs_core.times import duration_ms, to_ms
 
 if TYPE_CHECKING:
     from crs_core.analysis.results import Result
@@ -39,15 +39,18 @@ def demo(arguments: Arguments) -> int:
 
     CRS_STORE and crs.toml are ignored, so that simulated data cannot slip into a real encyclopedia.
     """
-    from crs_app.batch import run_batch
-    from crs_core import export, intake, locations, open_store
-    from crs_core.simulation.tapes import simulate
+    from crs_app.prefect.batch import run_batch
+    from crs_core import open_store
+    from crs_core.basics import locations
+    from crs_core.missions.simulators import simulate
+    from crs_core.output import table_files
+    from crs_core.pipeline import intake
     from crs_core.store.files import Files
 
     folder, store = arguments.output, arguments.store or str(arguments.output / "store")
     with terminal.progress(f"Simulating {len(TAPES)} tapes", len(TAPES)) as advance:
         for name, (spacecraft, scenario) in TAPES.items():
-            with export.replacing(folder / "tapes" / name) as path:
+            with table_files.replacing(folder / "tapes" / name) as path:
                 path.write_bytes(simulate(spacecraft, scenario))
             advance()
     files = Files(store).prepare()

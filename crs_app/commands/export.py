@@ -2,9 +2,9 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, time
-from crs_core.errors import UsageError
-from crs_core.missions import spacecraft_name
-from crs_core.text import counted
+from crs_core.basics.errors import UsageError
+from crs_core.basics.text import counted
+from crs_core.missions.interface import spacecraft_name
 
 
 def register(commands: Commands) -> None:
@@ -33,9 +33,9 @@ def register(commands: Commands) -> None:
 
 def export(arguments: Arguments) -> int:
     """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
-    from crs_core.classic.export import FTH_SUFFIXES, export_ency, export_fth
-    from crs_core.export import write_table
-    from crs_core.yohkoh import fits
+    from crs_core.missions.yohkoh import fits
+    from crs_core.output.classic_tapes import FTH_SUFFIXES, export_ency, export_fth
+    from crs_core.output.table_files import write_table
 
     store, table = open_store(arguments), (arguments.spacecraft, arguments.table)
     period, output = (arguments.start, arguments.stop), arguments.output

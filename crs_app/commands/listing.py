@@ -15,8 +15,8 @@ from crs_app.arguments import (
     whole_number,
 )
 from crs_app.commands.tapes import naming
-from crs_core.errors import UsageError
-from crs_core.missions import spacecraft_name
+from crs_core.basics.errors import UsageError
+from crs_core.missions.interface import spacecraft_name
 
 
 def register(commands: Commands) -> None:
@@ -37,10 +37,10 @@ def register(commands: Commands) -> None:
 
 def show_list(arguments: Arguments) -> int:
     """`crs list FILE` lists a tape's records. `crs list isee3 [VIEW]` lists the encyclopedia."""
-    from crs_core import listings
-    from crs_core.export import as_text
-    from crs_core.formats import TABLES, open_tape
-    from crs_core.sources import read_tape
+    from crs_core.missions.registry import TABLES, open_tape
+    from crs_core.output import listings
+    from crs_core.output.table_files import as_text
+    from crs_core.pipeline.sources import read_tape
 
     period = (arguments.start, arguments.stop)
     # A file may be called V1 or ice.

@@ -4,7 +4,7 @@ import json
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, add_snapshot_option, open_store, time
-from crs_core.missions import spacecraft_name
+from crs_core.missions.interface import spacecraft_name
 
 
 def register(commands: Commands) -> None:

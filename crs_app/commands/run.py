@@ -2,7 +2,7 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options, whole_number
-from crs_core.errors import UsageError
+from crs_core.basics.errors import UsageError
 
 
 def register(commands: Commands) -> None:
@@ -22,9 +22,10 @@ def register(commands: Commands) -> None:
 
 def run(arguments: Arguments) -> int:
     """Take each tape through the seven stages, as a Prefect flow run of its own."""
-    from crs_app.batch import run_batch
-    from crs_core import intake, locations
-    from crs_core.sources import is_missing
+    from crs_app.prefect.batch import run_batch
+    from crs_core.basics import locations
+    from crs_core.pipeline import intake
+    from crs_core.pipeline.sources import is_missing
 
     setup, options = Setup.of(arguments), tape_options(arguments)
     sources = list(dict.fromkeys(map(locations.absolute, arguments.tapes)))
@@ -51,9 +52,9 @@ def run(arguments: Arguments) -> int:
 
 def rerun(arguments: Arguments) -> int:
     """Run tapes again from the store's own copies. Each resumes at its first missing output."""
-    from crs_app.batch import run_batch
-    from crs_core.options import TapeOptions
-    from crs_core.pipeline import stale_stages
+    from crs_app.prefect.batch import run_batch
+    from crs_core.pipeline.against_store import stale_stages
+    from crs_core.settings.tape_options import TapeOptions
     from crs_core.store.catalog import STAGE_TITLES
     from crs_core.upkeep import reruns
 

@@ -14,7 +14,7 @@ from crs_app.arguments import (
     open_store,
     whole_number,
 )
-from crs_core.missions import spacecraft_name
+from crs_core.missions.interface import spacecraft_name
 
 if TYPE_CHECKING:
     from crs_core.analysis.results import Result
@@ -148,8 +148,8 @@ def _settings(arguments: Arguments) -> dict[str, Any]:
 
 
 def _deliver(arguments: Arguments, compute: Callable[[], "Result"]) -> int:
-    from crs_core.export import suffix_of
     from crs_core.output.save import ALL_SUFFIXES
+    from crs_core.output.table_files import suffix_of
 
     for path in arguments.output:
         suffix_of(path, ALL_SUFFIXES)

@@ -2,10 +2,10 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
-from crs_core.errors import UsageError
-from crs_core.missions import spacecraft_name
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import iso
+from crs_core.missions.interface import spacecraft_name
 from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, PowerLaw, Scenario
-from crs_core.times import iso
 
 
 def register(commands: Commands) -> None:
@@ -47,8 +47,8 @@ def harmonic(text: str) -> tuple[float, float]:
 
 def simulate(arguments: Arguments) -> int:
     """Write real EDR bytes, as a SIMH image, for a made-up sky. The same options give the same bytes."""
-    from crs_core.export import replacing
-    from crs_core.simulation import tapes
+    from crs_core.missions import simulators
+    from crs_core.output.table_files import replacing
 
     if arguments.spacecraft != "isee3" and ISEE3_ONLY.intersection(arguments.fault):
         raise UsageError(f"{' and '.join(sorted(ISEE3_ONLY))} can be simulated for isee3 only")
@@ -64,6 +64,6 @@ def simulate(arguments: Arguments) -> int:
     )
     output = arguments.output or f"simulated-{arguments.spacecraft}-{iso(scenario.start)[:10]}.tap"
     with terminal.progress("Simulating"), replacing(output) as path:
-        size = path.write_bytes(tapes.simulate(arguments.spacecraft, scenario))
+        size = path.write_bytes(simulators.simulate(arguments.spacecraft, scenario))
     terminal.say(f"Wrote a simulated {arguments.spacecraft} tape of {size:,} bytes to {output}")
     return 0

@@ -16,8 +16,8 @@ def status(arguments: Arguments) -> int:
     """List every tape with its state. Name one to see its stages and its data quality report."""
     import msgspec
 
-    from crs_core.report import load_report
     from crs_core.store import catalog
+    from crs_core.store.report import load_report
 
     files = Setup.of(arguments).files()
     tapes = catalog.load_all(files) if files.exists() else []

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options
-from crs_core.errors import SeveralTapes, TapeError
+from crs_core.basics.errors import SeveralTapes, TapeError
 
 if TYPE_CHECKING:
-    from crs_core.options import TapeOptions
+    from crs_core.settings.tape_options import TapeOptions
 
 
 def register(commands: Commands) -> None:
@@ -31,7 +31,7 @@ def register(commands: Commands) -> None:
 @contextmanager
 def naming(tape: str) -> Iterator[str]:
     """Put the file's name before any fault found in it."""
-    from crs_core.locations import name_of
+    from crs_core.basics.locations import name_of
 
     try:
         yield name_of(tape)
@@ -44,8 +44,8 @@ def quicklook(arguments: Arguments) -> int:
 
     Where an archive or a folder holds tapes of different kinds, each gets a folder of its own in DIR.
     """
-    from crs_core.locations import absolute
-    from crs_core.sources import tapes_in
+    from crs_core.basics.locations import absolute
+    from crs_core.pipeline.sources import tapes_in
 
     setup, options = Setup.of(arguments), tape_options(arguments)
     with naming(arguments.tape), suppress(SeveralTapes):
@@ -65,17 +65,19 @@ def quicklook(arguments: Arguments) -> int:
 
 
 def _look(tape: str, output: Path, suffix: str, setup: Setup, options: "TapeOptions") -> None:
-    from crs_core import export, intake, tables
-    from crs_core.locations import name_of
-    from crs_core.reduce import reduce_tape
-    from crs_core.sources import read_tape
+    from crs_core.basics import tables
+    from crs_core.basics.locations import name_of
+    from crs_core.output import table_files
+    from crs_core.pipeline import intake
+    from crs_core.pipeline.in_memory import reduce_tape
+    from crs_core.pipeline.sources import read_tape
 
     name = name_of(tape)
     with terminal.progress(f"Reducing {name}"):
         reduction = reduce_tape(read_tape(tape, setup.settings.limits), name, setup.settings, options)
         for table, rows in reduction.tables.items():
-            export.write_table(output / f"{table}.{suffix}", tables.plain_schema(rows.schema), [rows])
-    with export.replacing(output / "report.txt") as path:
+            table_files.write_table(output / f"{table}.{suffix}", tables.plain_schema(rows.schema), [rows])
+    with table_files.replacing(output / "report.txt") as path:
         path.write_text(reduction.report.text(), encoding="utf-8")
     outcome = intake.Outcome(name, tape, report=reduction.report)
     terminal.warn(outcome.warnings())
@@ -85,10 +87,10 @@ def _look(tape: str, output: Path, suffix: str, setup: Setup, options: "TapeOpti
 
 def inspect(arguments: Arguments) -> int:
     """Show a file's container, blocks, tape marks, labels and format, and what its headers say."""
-    from crs_core.findings import Findings
-    from crs_core.reduce import inspect_tape
-    from crs_core.report import show
-    from crs_core.sources import read_tape, tapes_in
+    from crs_core.pipeline.in_memory import inspect_tape
+    from crs_core.pipeline.sources import read_tape, tapes_in
+    from crs_core.store.report import show
+    from crs_core.tapes.findings import Findings
 
     limits = Setup.of(arguments).settings.limits
     with naming(arguments.tape) as name:

@@ -2,7 +2,7 @@
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, duration, whole_number
-from crs_core.text import counted
+from crs_core.basics.text import counted
 
 
 def register(commands: Commands) -> None:

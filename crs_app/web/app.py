@@ -18,7 +18,7 @@ from crs_app.web.guard import Guard
 from crs_app.web.prefect_link import PrefectLink
 from crs_app.web.site import Site
 from crs_core.analysis.coverage import coverage
-from crs_core.errors import CrsError, PassingFault, StoreError, UsageError, explain
+from crs_core.basics.errors import CrsError, PassingFault, StoreError, UsageError, explain
 from crs_core.store.files import Files
 
 _HEADERS = {

@@ -12,8 +12,8 @@ from crs_app.web.site import CurrentSite
 from crs_app.web.views import INTERVALS, Kind, View, browsable
 from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.results import Result, TimeHistory
-from crs_core.errors import UsageError
-from crs_core.times import iso
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import iso
 
 router = APIRouter()
 MOST_PLOTTED, MOST_DOWNLOADED = 20_000, 400_000

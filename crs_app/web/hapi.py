@@ -10,8 +10,8 @@ from fastapi.responses import JSONResponse, StreamingResponse
 
 from crs_app.web.hapi_data import DataSet, data_sets
 from crs_app.web.site import CurrentSite, Site
-from crs_core.errors import UsageError
-from crs_core.times import MS_PER_DAY, to_ms
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import MS_PER_DAY, to_ms
 
 router = APIRouter(prefix="/hapi")
 VERSION = "3.1"

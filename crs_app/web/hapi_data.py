@@ -9,16 +9,16 @@ import pyarrow as pa
 import pyarrow.csv as csv
 
 from crs_app.web.views import browsable
-from crs_core import dates, tables
 from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
 from crs_core.analysis.results import RATE_UNITS, ratio
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.arrays import Array, run_starts
-from crs_core.formats import INSTRUMENTS
-from crs_core.missions import MISSIONS
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, run_starts
+from crs_core.basics.user_times import iso
+from crs_core.missions.interface import MISSIONS
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.store.reader import Store
 from crs_core.store.work import ENCY
-from crs_core.times import iso
 
 TIME_LENGTH = 24
 _VOLUMES_AT_ONCE = 2048
@@ -46,7 +46,7 @@ class DataSet:
 
     @property
     def seconds(self) -> int:
-        return self.store.volume_seconds(self.spacecraft) or dates.VOLUME_SECONDS
+        return self.store.volume_seconds(self.spacecraft) or tape_dates.VOLUME_SECONDS
 
     @property
     def units(self) -> dict[str, str]:
@@ -64,7 +64,7 @@ class DataSet:
             "stopDate": iso(stop),
             "sampleStartDate": iso(start),
             "sampleStopDate": iso(min(stop, start + 96_000 * self.seconds)),
-            "cadence": "PT15M" if self.seconds == dates.VOLUME_SECONDS else f"PT{self.seconds}S",
+            "cadence": "PT15M" if self.seconds == tape_dates.VOLUME_SECONDS else f"PT{self.seconds}S",
             "timeStampLocation": "begin",
             "description": f"{self.title}. {_ABOUT[self.kind]}",
             "x_snapshot": self.store.snapshot.number,

@@ -9,7 +9,7 @@ from typing import Any
 
 import httpx
 
-from crs_core.errors import PassingFault
+from crs_core.basics.errors import PassingFault
 
 _POLL_SECONDS = 2
 _FINAL = ["COMPLETED", "FAILED", "CRASHED"]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import uvicorn
 from starlette.types import ASGIApp
 
-from crs_core.errors import CrsError
+from crs_core.basics.errors import CrsError
 
 
 def listen(host: str, port: int, option: str) -> socket.socket:

@@ -10,14 +10,14 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from crs_app.web.prefect_link import PrefectLink
-from crs_core.config import load_settings
-from crs_core.missions import MISSIONS
-from crs_core.settings import Settings
+from crs_core.basics.text import counted, printable
+from crs_core.basics.user_times import When, iso, to_ms
+from crs_core.missions.interface import MISSIONS
+from crs_core.settings.schema import Settings
+from crs_core.settings.toml_file import load_settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
-from crs_core.text import counted, printable
-from crs_core.times import When, iso, to_ms
 
 
 def clock(when: When | None, seconds: bool = False) -> str:

@@ -7,21 +7,22 @@ from typing import Any, Literal
 
 from starlette.datastructures import QueryParams
 
-from crs_core import analysis, dates
+from crs_core import analysis
 from crs_core.analysis import expressions
 from crs_core.analysis.fluxplot import parse_band
 from crs_core.analysis.histogram import CHANNELS
 from crs_core.analysis.housekeeping import housekeeping_units
 from crs_core.analysis.results import Result
-from crs_core.choices import check_choice
-from crs_core.errors import CrsError, UsageError
-from crs_core.formats import INSTRUMENTS
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tape_dates
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_times import MS_PER_DAY, duration_ms, to_ms, to_step
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.response.telescopes import modes_of
-from crs_core.settings import Settings
+from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store, span_of
 from crs_core.store.work import ENCY
-from crs_core.times import MS_PER_DAY, duration_ms, to_ms, to_step
 
 Kind = Literal["rates", "housekeeping", "matrix"]
 INTERVALS = ("15min", "1h", "6h", "1d", "7d", "27d")
@@ -78,7 +79,7 @@ class View:
             return given
         choices = (
             INTERVALS
-            if self.store.volume_seconds(self.spacecraft) == dates.VOLUME_SECONDS
+            if self.store.volume_seconds(self.spacecraft) == tape_dates.VOLUME_SECONDS
             else ("96s", "16min", "2h", *INTERVALS[2:])
         )
         return next(

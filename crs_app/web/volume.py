@@ -4,12 +4,12 @@ from fastapi import APIRouter, Response
 
 from crs_app.web.site import CurrentSite
 from crs_app.web.views import browsable, check_time
-from crs_core import dates
-from crs_core.choices import check_choice
-from crs_core.errors import CrsError, StoreError
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tape_dates
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import CrsError, StoreError
+from crs_core.basics.user_times import to_ms
+from crs_core.missions.interface import spacecraft_name
 from crs_core.store.work import ENCY
-from crs_core.times import to_ms
 from crs_core.upkeep.provenance import provenance
 
 router = APIRouter()
@@ -32,7 +32,7 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
     check_choice("spacecraft with volumes in this store", spacecraft, present)
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
     check_time(when)
-    step = (store.volume_seconds(spacecraft) or dates.VOLUME_SECONDS) * 1000
+    step = (store.volume_seconds(spacecraft) or tape_dates.VOLUME_SECONDS) * 1000
     shared = {"kind": "volume", "spacecraft": spacecraft, "present": present, "when": when, "step": step}
     try:
         found = provenance(store, spacecraft, when)

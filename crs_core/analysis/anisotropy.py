@@ -6,14 +6,14 @@ import numpy as np
 
 from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory, ratio
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.arrays import Array
-from crs_core.choices import check_choice
-from crs_core.errors import UsageError
-from crs_core.isee3.rates import RATE_NAMES
-from crs_core.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
-from crs_core.missions import spacecraft_name
+from crs_core.basics.arrays import Array
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import Every, When
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.isee3.rates import RATE_NAMES
+from crs_core.missions.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
 from crs_core.store.reader import Store
-from crs_core.times import Every, When
 
 SECTORED_RATES = [name.removesuffix("(1)") for name in RATE_NAMES if name.endswith("(1)")]
 HARMONICS = (1, 2)

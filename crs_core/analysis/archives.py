@@ -6,16 +6,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from crs_core import tables
 from crs_core.analysis import expressions
 from crs_core.analysis.results import Origin, Series, TimeHistory, ratio
 from crs_core.analysis.selection import Rate, interval_edges
-from crs_core.arrays import Array, Columns, take
-from crs_core.curves import Curve
-from crs_core.errors import CrsError, UsageError
-from crs_core.formats import CURVES
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array, Columns, take
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_times import Every, When, length_warnings, to_step
+from crs_core.missions.registry import CURVES
+from crs_core.reduction.curves import Curve
 from crs_core.store.reader import Store, span_of
-from crs_core.times import Every, When, length_warnings, to_step
 
 
 def archive_history(

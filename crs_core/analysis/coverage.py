@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from crs_core import tables
 from crs_core.analysis.results import ratio
-from crs_core.arrays import Array, run_starts
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array, run_starts
+from crs_core.missions.interface import spacecraft_name
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
 from crs_core.store.reader import Store

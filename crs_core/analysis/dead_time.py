@@ -1,7 +1,7 @@
 """Appendix F's corrections for dead time: a rate R is truly R / (1 − τR)."""
 
 from crs_core.analysis.results import ratio
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
 
 # The report gives L1's as 1.26e-4 per unit of flux, at a geometry factor of 4.5 cm² sr. It names LET D;
 # the other three LETs are built alike.

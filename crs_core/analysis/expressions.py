@@ -8,9 +8,9 @@ import numpy as np
 
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate
-from crs_core.arrays import Array
-from crs_core.choices import check_choice
-from crs_core.errors import UsageError
+from crs_core.basics.arrays import Array
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
 from crs_core.reduction.coincidence import Term
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?(?![A-Z])"

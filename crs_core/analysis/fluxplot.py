@@ -10,17 +10,17 @@ from crs_core.analysis import dead_time as dead
 from crs_core.analysis.intensity import Band
 from crs_core.analysis.results import INTENSITY_UNITS, RATE_UNITS, Series, TimeHistory, ratio
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.arrays import Array
-from crs_core.errors import UsageError
-from crs_core.formats import CURVES
-from crs_core.missions import spacecraft_name
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import Every, When
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import CURVES
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named, modes_of
-from crs_core.settings import Settings
+from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
-from crs_core.times import Every, When
 
 _BAND = re.compile(r"\s*(\w+)[:\s]+(\d+\.?\d*|\.\d+)\s*[-–]\s*(\d+\.?\d*|\.\d+)\s*(?:[:\s]\s*([\w,\s]+))?", re.ASCII)
 

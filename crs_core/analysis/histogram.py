@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
 from crs_core.analysis.results import Result, with_origin
-from crs_core.arrays import Array
-from crs_core.errors import UsageError
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import UsageError
 from crs_core.response.stack import Analyzer
 
 CHANNELS = 4096

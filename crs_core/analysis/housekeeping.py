@@ -7,11 +7,11 @@ import pyarrow as pa
 
 from crs_core.analysis.results import TimeHistory, ratio, reading
 from crs_core.analysis.selection import Selection
-from crs_core.choices import check_choice
-from crs_core.formats import INSTRUMENTS
-from crs_core.missions import spacecraft_name
+from crs_core.basics.choices import check_choice
+from crs_core.basics.user_times import Every, When
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.store.reader import Store
-from crs_core.times import Every, When
 
 FRAMES = "frames"
 _FRAME_COUNTS = ("frames", "frames_fill", "frames_poor", "frames_good", "frames_excellent")

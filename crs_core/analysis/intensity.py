@@ -14,7 +14,7 @@ import numpy as np
 
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate, Selection, Sums
-from crs_core.arrays import Array, Columns
+from crs_core.basics.arrays import Array, Columns
 from crs_core.response import tracks
 from crs_core.response.species import Species
 from crs_core.response.stack import Mode, Stack

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from crs_core import helios
 from crs_core.analysis import archives
-from crs_core.analysis.helios_matrix import helios_matrix
+from crs_core.analysis.channel_matrix import helios_matrix
 from crs_core.analysis.histogram import Histogram, Matrix
 from crs_core.analysis.intensity import is_readable, rate_of
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.arrays import Array
-from crs_core.choices import check_choice
-from crs_core.errors import UsageError
-from crs_core.missions import spacecraft_name
+from crs_core.basics.arrays import Array
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import When
+from crs_core.missions import helios
+from crs_core.missions.interface import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import ABUNDANT
 from crs_core.response.stack import Mode, Stack
 from crs_core.response.telescopes import modes_named, modes_of
-from crs_core.settings import Settings
+from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
-from crs_core.times import When
 
 GAMMA = 1.75
 

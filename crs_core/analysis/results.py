@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
-from crs_core.arrays import Array
-from crs_core.tables import TIME
-from crs_core.times import Step
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
+from crs_core.basics.tables import TIME
+from crs_core.basics.user_times import Step
 
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 

@@ -7,19 +7,19 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from crs_core import dates, tables
 from crs_core.analysis.results import Origin
-from crs_core.arrays import Array, Columns, take
-from crs_core.choices import check_choice
-from crs_core.errors import CrsError, UsageError
-from crs_core.formats import INSTRUMENTS
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, Columns, take
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_times import CalendarStep, Every, Step, When, length_warnings, to_step
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.reduction.chapters import key_of
 from crs_core.reduction.coincidence import nominal_words
 from crs_core.reduction.timeline import GOOD
 from crs_core.store.reader import RowFilter, Store, span_of
 from crs_core.store.work import ENCY
-from crs_core.times import CalendarStep, Every, Step, When, length_warnings, to_step
 
 MOST_INTERVALS = 5_000_000
 _ROWS_AT_ONCE = 100_000
@@ -63,7 +63,7 @@ class Selection:
                 + " in that period" * (first is not None or last is not None)
             )
         self.origin = Origin(spacecraft, store.snapshot.number, any(each.simulated for each in members))
-        self._volume_seconds = members[0].volume_seconds or dates.VOLUME_SECONDS
+        self._volume_seconds = members[0].volume_seconds or tape_dates.VOLUME_SECONDS
         self.step = step = None if every is None else to_step(every)
         self._by_volume = not isinstance(step, int) or step % (self._volume_seconds * 1000) == 0
         held = min(each.start for each in members), max(each.stop for each in members)
@@ -143,11 +143,13 @@ class Selection:
         return self._rows("rates", columns, chosen)
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
-        first_volume = dates.volume_start(dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds)
+        first_volume = tape_dates.volume_start(
+            tape_dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds
+        )
         pieces = self.store.pieces(self.spacecraft, table, int(first_volume), int(self.edges[-1]), columns, where)
         for piece in _gathered(pieces):
             rows = tables.unpack(piece)
-            time = dates.volume_start(rows["volume"], self._volume_seconds) if self._by_volume else rows["time"]
+            time = tape_dates.volume_start(rows["volume"], self._volume_seconds) if self._by_volume else rows["time"]
             interval = np.searchsorted(self.edges, time, side="right") - 1
             yield take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
 
@@ -196,9 +198,9 @@ def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], s
         return _calendar_edges(start, stop, held, step, grain)
     if step is not None and step < 1000:
         raise UsageError("the averaging interval must be at least 1s")
-    first = held[0] - (held[0] - dates.VOLUME_EPOCH_MS) % (step or grain) if start is None else start
-    first, last = first + -(first - dates.VOLUME_EPOCH_MS) % grain, held[1] if stop is None else stop
-    last += -(last - dates.VOLUME_EPOCH_MS) % grain
+    first = held[0] - (held[0] - tape_dates.VOLUME_EPOCH_MS) % (step or grain) if start is None else start
+    first, last = first + -(first - tape_dates.VOLUME_EPOCH_MS) % grain, held[1] if stop is None else stop
+    last += -(last - tape_dates.VOLUME_EPOCH_MS) % grain
     if last <= first:
         raise CrsError("no volume starts in that period")
     if (last - first) / (step or last - first) > MOST_INTERVALS:
@@ -212,7 +214,9 @@ def _calendar_edges(
 ) -> Array:
     """Inner edges fall on the first of a month or year, so `start` and `stop` may cut an interval short."""
     first, last = interval_edges(start, stop, held, None, grain)
-    epoch, opening, closing = np.array([dates.VOLUME_EPOCH_MS, first, last - 1], "M8[ms]").astype("M8[M]").astype(int)
+    epoch, opening, closing = (
+        np.array([tape_dates.VOLUME_EPOCH_MS, first, last - 1], "M8[ms]").astype("M8[M]").astype(int)
+    )
     opening -= (opening - epoch) % (step.months if start is None else step.unit_months)
     months = np.arange(opening, closing + step.months + 1, step.months)
     edges: Array = months.astype("M8[M]").astype("M8[ms]").astype(np.int64)

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
 from crs_core.analysis import intensity
 from crs_core.analysis.intensity import Band
 from crs_core.analysis.results import INTENSITY_UNITS, Result, with_origin
 from crs_core.analysis.selection import Selection
-from crs_core.arrays import Array
-from crs_core.errors import CrsError, UsageError
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.tables import TIME, field
+from crs_core.basics.user_times import When
+from crs_core.missions.interface import spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.telescopes import modes_named, modes_of
-from crs_core.settings import Settings
+from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
-from crs_core.tables import TIME, field
-from crs_core.times import When
 
 _FIELDS = [
     *(field(name, "string", text) for name, text in (("species", "Nucleus"), ("mode", "Mode of analysis"))),

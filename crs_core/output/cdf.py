@@ -10,12 +10,12 @@ from cdflib import cdfepoch
 from cdflib.cdfwrite import CDF
 
 from crs_core.analysis.results import INTENSITY_UNITS, Series, TimeHistory
-from crs_core.arrays import Array
-from crs_core.dates import to_calendar
-from crs_core.errors import CrsError
-from crs_core.missions import MISSIONS
-from crs_core.text import counted
-from crs_core.times import MS_PER_DAY, CalendarStep, iso, now, to_ms
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import CrsError
+from crs_core.basics.tape_dates import to_calendar
+from crs_core.basics.text import counted
+from crs_core.basics.user_times import MS_PER_DAY, CalendarStep, iso, now, to_ms
+from crs_core.missions.interface import MISSIONS
 from crs_core.version import code_version
 
 FILL = -1e31

@@ -13,7 +13,7 @@ from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.response import Response
 from crs_core.analysis.results import INTENSITY_UNITS, Result, TimeHistory
 from crs_core.analysis.spectrum import Spectrum
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
 from crs_core.output.style import AXIS_LABELS, colour, new_figure
 from crs_core.output.time_plots import draw_anisotropy, draw_history
 from crs_core.response import tracks

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from crs_core.analysis.anisotropy import Anisotropy
 from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
+from crs_core.basics.user_times import MS_PER_DAY, CalendarStep
 from crs_core.output.style import AXIS_LABELS, colour, new_figure
-from crs_core.times import MS_PER_DAY, CalendarStep
 
 _MOST_ERROR_BARS = 400
 _DECADES_FOR_LOG = 1.3

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from crs_core import dates, tables
-from crs_core.arrays import Array, Columns, changes, previous, run_starts
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, Columns, changes, previous, run_starts
+from crs_core.basics.user_times import iso
+from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import QUALITY_NAMES
-from crs_core.settings import Volumes
-from crs_core.stage import Facts
-from crs_core.times import iso
+from crs_core.settings.schema import Volumes
 
 # The bits of a chapter's subject matter code.
 SUBJECT_BITS = {
@@ -92,7 +92,7 @@ def number_within(volume: Array) -> Array:
 
 def divide(marks: Columns, settings: Volumes) -> Chapters:
     """A chapter ends with its volume, at a gap, and at any change in the instrument's conditions."""
-    volume = dates.volume_of(marks["time"], settings.seconds)
+    volume = tape_dates.volume_of(marks["time"], settings.seconds)
     begins = changes(volume) | marks["gap"] | marks["mode_change"] | marks["status_change"]
     begins |= changes(marks["calibration"]) | changes(marks["analog_unusual"])
     begins[0] = False

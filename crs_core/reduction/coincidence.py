@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crs_core import tables
-from crs_core.arrays import Array, Columns
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array, Columns
 from crs_core.reduction.verses import Verse
 
 DISABLED = 0x0001

@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
-from crs_core.arrays import Columns, changes
+from crs_core.basics import tables
+from crs_core.basics.arrays import Columns, changes
 from crs_core.reduction import chapters as chaptering
 from crs_core.reduction import coincidence, readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
 from crs_core.reduction.coincidence import Term
+from crs_core.reduction.format import Facts, Inputs, Product, Stage
 from crs_core.reduction.readouts import Readouts
 from crs_core.reduction.verses import EventSlots, Verse
-from crs_core.settings import Settings
-from crs_core.stage import Facts, Inputs, Product, Stage
+from crs_core.settings.schema import Settings
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns, all_in_row, count_by
+from crs_core.basics.arrays import Array, Columns, all_in_row, count_by
+from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import QUALITY_NAMES
 from crs_core.reduction.trend import check_trend, is_spike
-from crs_core.settings import Settings
-from crs_core.stage import Facts
+from crs_core.settings.schema import Settings
 
 # Why a block's readouts are left out of the sums. The first reason that applies is the one recorded.
 KEPT, SLOW_BIT_RATE, BAD_STATUS, AFTER_GAP, AFTER_BIT_RATE_CHANGE, STATUS_CHANGE = range(6)

@@ -2,8 +2,8 @@
 
 import pyarrow as pa
 
+from crs_core.basics.tables import TEXT, TIME, field
 from crs_core.reduction.timeline import QUALITY_NAMES
-from crs_core.tables import TEXT, TIME, field
 
 VOLUME = field("volume", "int32", "Whole volumes since 1977-01-01T00:00Z")
 KEYS = [VOLUME, field("chapter", "int16", "From 1 within the volume, in time order")]

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns, changes, following, previous, run_starts, take
-from crs_core.findings import Findings
-from crs_core.settings import Monitor
-from crs_core.stage import Facts
+from crs_core.basics.arrays import Array, Columns, changes, following, previous, run_starts, take
+from crs_core.basics.user_times import iso
+from crs_core.reduction.format import Facts
+from crs_core.settings.schema import Monitor
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage, place
-from crs_core.times import iso
 
 FILL, POOR, GOOD, EXCELLENT = range(4)
 QUALITY_NAMES = {FILL: "fill", POOR: "poor", GOOD: "good", EXCELLENT: "excellent"}

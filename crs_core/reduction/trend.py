@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from crs_core.arrays import Array
-from crs_core.settings import Trend
+from crs_core.basics.arrays import Array
+from crs_core.settings.schema import Trend
 
 # The low four bits of a classic ISEE-3 rate word.
 FAILED_NEXT, FAILED_PREVIOUS, COMPARED_NEXT, COMPARED_PREVIOUS = 8, 4, 2, 1

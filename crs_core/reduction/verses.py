@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from crs_core import dates, tables
-from crs_core.arrays import Array, Columns, run_starts
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, Columns, run_starts
+from crs_core.basics.user_times import to_ms
 from crs_core.reduction import trend
 from crs_core.reduction.chapters import Chapters
 from crs_core.reduction.readouts import LEFT_OUT_NAMES, Readouts
 from crs_core.reduction.timeline import FILL
-from crs_core.times import to_ms
 
 Verse = dict[str, Any]
 
@@ -59,7 +59,7 @@ def volume_totals(chapters: Columns) -> Verse:
 def volumes(chapters: Columns, seconds: int, **alike: Any) -> Verse:
     """`alike` holds the fields that are the same in all of a tape's volumes."""
     totals = volume_totals(chapters)
-    start = dates.volume_start(totals["volume"], seconds)
+    start = tape_dates.volume_start(totals["volume"], seconds)
     alike = {"program_version": PROGRAM_VERSION, "program_date": PROGRAM_DATE} | alike
     repeated = {
         name: tables.constant(value, len(start)) if isinstance(value, str) else np.full(len(start), value)

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
 from crs_core.response.species import PROTON_MEV, Species
 
 Material = Literal["silicon", "aluminium"]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from crs_core.choices import check_choice
+from crs_core.basics.choices import check_choice
 
 PROTON_MEV, NUCLEON_MEV = 938.272, 931.494
 

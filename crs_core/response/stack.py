@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns
+from crs_core.basics.arrays import Array, Columns
 from crs_core.response.ranges import SILICON_G_CM3, energy_of, range_of
 from crs_core.response.species import Species
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.choices import check_choice
-from crs_core.errors import UsageError
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
 from crs_core.response.stack import Analyzer, Detector, Mode, Stack
-from crs_core.settings import Settings, Telescope
+from crs_core.settings.schema import Settings, Telescope
 
 _LIGHT, _HELIUM, _HEAVY = range(1, 3), range(2, 3), range(3, 27)
 _HET_MM = {"A1": 0.15, "A2": 0.15, "C1": 3.0, "C2": 6.0, "C3": 6.0, "C4": 6.0, "B2": 2.0, "B1": 2.0}

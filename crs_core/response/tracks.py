@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from crs_core.arrays import Array, run_starts
+from crs_core.basics.arrays import Array, run_starts
 from crs_core.response.species import ELEMENTS, Species
 from crs_core.response.stack import Mode, Stack
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
 from crs_core.simulation.scenario import Scenario
 from crs_core.tapes import simh
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns
-from crs_core.formats import INSTRUMENTS
+from crs_core.basics.arrays import Array, Columns
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.reduction.coincidence import Term
 from crs_core.response.telescopes import modes_of
-from crs_core.settings import Settings, Telescope
+from crs_core.settings.schema import Settings, Telescope
 from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
 from crs_core.simulation.scenario import Scenario
 

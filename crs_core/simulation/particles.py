@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crs_core.arrays import Array, Columns
+from crs_core.basics.arrays import Array, Columns
 from crs_core.reduction.coincidence import Term
 from crs_core.response.species import species_named
 from crs_core.response.stack import Stack

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from crs_core.errors import UsageError
-from crs_core.times import MS_PER_DAY, to_ms
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import MS_PER_DAY, to_ms
 
 # Each fault has a place of its own, as a fraction of the tape, so that any choice of them can be combined.
 FAULTS = {

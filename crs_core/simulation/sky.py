@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from crs_core.arrays import Array
+from crs_core.basics.arrays import Array
 from crs_core.simulation.scenario import PowerLaw, Scenario
 
 _RISE_HOURS, _DECAY_HOURS = 2.0, 9.0

@@ -7,12 +7,12 @@ from typing import Literal
 
 import msgspec
 
-from crs_core.errors import StoreError
-from crs_core.locations import name_of
-from crs_core.options import TapeOptions
+from crs_core.basics.errors import StoreError
+from crs_core.basics.locations import name_of
+from crs_core.basics.text import counted
+from crs_core.basics.user_times import now
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.store.files import Files
-from crs_core.text import counted
-from crs_core.times import now
 
 STAGE_TITLES = {
     "verify": "verify header",

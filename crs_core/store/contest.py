@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crs_core.arrays import Columns
+from crs_core.basics.arrays import Columns
 from crs_core.reduction.timeline import spans_overlap
 from crs_core.store.snapshots import Member
 

@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from crs_core import locations
-from crs_core.errors import StoreError
-from crs_core.folders import Entry, files_under
+from crs_core.basics import locations
+from crs_core.basics.errors import StoreError
+from crs_core.basics.folders import Entry, files_under
 from crs_core.version import __version__
 
 FORMAT_VERSION = 1

@@ -11,8 +11,8 @@ from typing import Any, Protocol, TypeVar
 import pyarrow as pa
 from msgspec.structs import replace
 
-from crs_core.errors import TapeError
-from crs_core.stage import Facts, Product
+from crs_core.basics.errors import TapeError
+from crs_core.reduction.format import Facts, Product
 from crs_core.store import snapshots, work
 from crs_core.store.files import Files
 from crs_core.store.outputs import Recipe, finished_output, table_path, write_output

@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 import pyarrow as pa
 
-from crs_core import parquet
-from crs_core.findings import Findings
-from crs_core.stage import Product
+from crs_core.basics import parquet
+from crs_core.basics.user_times import now
+from crs_core.reduction.format import Product
 from crs_core.store.files import Files
-from crs_core.times import now
+from crs_core.tapes.findings import Findings
 from crs_core.version import code_version
 
 MANIFEST = "manifest.json"

@@ -9,16 +9,16 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from crs_core import dates, tables
-from crs_core.arrays import Array, within
-from crs_core.choices import check_choice
-from crs_core.errors import UsageError
-from crs_core.formats import TABLES
-from crs_core.missions import spacecraft_name
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, within
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import When, to_ms
+from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import TABLES
 from crs_core.store import catalog, snapshots
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
-from crs_core.times import When, to_ms
 
 RowFilter = Callable[[pa.Table], Array]
 _FILTERED_FILES_AT_ONCE, _WHOLE_FILES_AT_ONCE = 32, 4
@@ -115,7 +115,7 @@ class Store:
             rows = pa.concat_tables(islice(contents, len(group)))
             order = tables.to_numpy(rows[key])
             if first is not None or last is not None:
-                time = dates.volume_start(order, seconds) if (seconds := group[0].volume_seconds) else order
+                time = tape_dates.volume_start(order, seconds) if (seconds := group[0].volume_seconds) else order
                 inside = within(time, first, last)
                 rows, order = (rows, order) if inside.all() else (rows.filter(inside), order[inside])
             if len(group) > 1:

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
-from crs_core.arrays import Array
-from crs_core.stage import Facts
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
+from crs_core.reduction.format import Facts
 from crs_core.store import work
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table

@@ -9,12 +9,12 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from crs_core import parquet
-from crs_core.arrays import Array
-from crs_core.errors import PassingFault, StoreError
+from crs_core.basics import parquet
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import PassingFault, StoreError
+from crs_core.basics.tables import to_numpy
+from crs_core.basics.user_times import now
 from crs_core.store.files import Files
-from crs_core.tables import to_numpy
-from crs_core.times import now
 from crs_core.version import code_version
 
 _HINT = "snapshots/latest"

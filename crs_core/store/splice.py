@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
-from crs_core.arrays import Array
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
 from crs_core.reduction.chapters import chapter_keys, number_within
 from crs_core.reduction.verses import TOTALLED, volume_totals
 

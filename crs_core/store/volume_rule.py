@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from crs_core import dates
-from crs_core.arrays import Array
-from crs_core.stage import Facts
+from crs_core.basics import tape_dates
+from crs_core.basics.arrays import Array
+from crs_core.reduction.format import Facts
 from crs_core.store import work
 from crs_core.store.contest import Claim, contest, kept
 from crs_core.store.files import Files
@@ -73,7 +73,7 @@ class VolumeRule:
         volumes: Array = np.unique(self._coverage(member.work)["volume"])
         if index is None:
             return volumes
-        start, part = dates.volume_start(volumes, member.volume_seconds or 0), member.parts[index]
+        start, part = tape_dates.volume_start(volumes, member.volume_seconds or 0), member.parts[index]
         within: Array = volumes[(start >= part.start) & (start < part.stop)]
         return within
 

@@ -10,11 +10,11 @@ import msgspec
 import numpy as np
 import pyarrow as pa
 
-from crs_core import tables
-from crs_core.arrays import Columns
-from crs_core.plain_work import time_span
+from crs_core.basics import tables
+from crs_core.basics.arrays import Columns
+from crs_core.reduction.format import Facts, Product
+from crs_core.reduction.record_tables import time_span
 from crs_core.reduction.verses import RATE_SUMMARY
-from crs_core.stage import Facts, Product
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.outputs import Manifest, read_table, table_path

@@ -9,11 +9,11 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from crs_core.errors import TapeError
-from crs_core.findings import Findings
-from crs_core.settings import Limits
+from crs_core.basics.errors import TapeError
+from crs_core.settings.schema import Limits
 from crs_core.tapes import bundle
 from crs_core.tapes.bundle import Member
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import check_blocks, check_size
 
 ARCHIVES = ("folder", "tar", "zip", "7z", "cpio")

@@ -6,7 +6,7 @@ import struct
 import zlib
 from typing import NamedTuple
 
-from crs_core.settings import Limits
+from crs_core.settings.schema import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage, check_size
 
 _HEADER = struct.Struct("<HHBB")

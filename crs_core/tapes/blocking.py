@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from crs_core.findings import Findings, combined
-from crs_core.stage import Facts
+from crs_core.reduction.format import Facts
+from crs_core.tapes.findings import Findings, combined
 from crs_core.tapes.image import RECORD, TapeImage
 from crs_core.tapes.records import Framing, cut_unframed, matches_of
 

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
-from crs_core.errors import TapeError
-from crs_core.findings import Findings
-from crs_core.settings import Limits
+from crs_core.basics.errors import TapeError
+from crs_core.settings.schema import Limits
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import check_blocks, check_size
 
 NOT_A_FILE = "is a device or a pipe, not a file"

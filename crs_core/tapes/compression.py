@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from crs_core.errors import TapeError
-from crs_core.findings import Findings
-from crs_core.settings import Limits
+from crs_core.basics.errors import TapeError
+from crs_core.settings.schema import Limits
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import check_size
 
 if sys.version_info >= (3, 14):

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from crs_core.arrays import run_starts
-from crs_core.errors import TapeError
-from crs_core.findings import Findings, combined
-from crs_core.settings import Limits
+from crs_core.basics.arrays import run_starts
+from crs_core.basics.errors import TapeError
+from crs_core.settings.schema import Limits
 from crs_core.tapes import aws, blocking, prefixed, simh
+from crs_core.tapes.findings import Findings, combined
 from crs_core.tapes.image import TapeImage, files_in_turn, flat_image
 from crs_core.tapes.labels import without_labels
 from crs_core.tapes.mangling import is_text

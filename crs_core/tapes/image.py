@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crs_core.arrays import Array, rows_at
-from crs_core.errors import TooLarge
-from crs_core.findings import Findings, combined
-from crs_core.settings import Limits
+from crs_core.basics.arrays import Array, rows_at
+from crs_core.basics.errors import TooLarge
+from crs_core.settings.schema import Limits
+from crs_core.tapes.findings import Findings, combined
 
 RECORD = np.dtype(
     [

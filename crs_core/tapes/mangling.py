@@ -2,7 +2,7 @@
 
 import re
 
-from crs_core import text
+from crs_core.basics import text
 from crs_core.tapes.image import TapeImage
 
 _AGAIN = "which cannot be undone; copy it again in binary mode"

@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from crs_core.settings import Limits
+from crs_core.settings.schema import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage
 from crs_core.tapes.labels import LABEL_BYTES
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crs_core.arrays import places_in_runs
-from crs_core.findings import Findings
+from crs_core.basics.arrays import places_in_runs
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import RECORD, TapeImage, place
 from crs_core.tapes.labels import LABEL_BYTES, is_label
 

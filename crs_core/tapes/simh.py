@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from crs_core.settings import Limits
+from crs_core.settings.schema import Limits
 from crs_core.tapes.image import ImageBuilder, TapeImage
 
 _ERROR_FLAG = 0x8000_0000

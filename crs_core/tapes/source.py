@@ -1,12 +1,12 @@
 """Read a tape's bytes from a file or a folder, here or on S3."""
 
-from crs_core import locations
-from crs_core.errors import TapeError
-from crs_core.folders import files_under
-from crs_core.settings import Limits
+from crs_core.basics import locations
+from crs_core.basics.errors import TapeError
+from crs_core.basics.folders import files_under
+from crs_core.basics.text import printable
+from crs_core.settings.schema import Limits
 from crs_core.tapes import bundle
 from crs_core.tapes.image import check_size
-from crs_core.text import printable
 
 
 def read_source(url: str, limits: Limits) -> bytes:

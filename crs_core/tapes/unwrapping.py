@@ -5,12 +5,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from crs_core.errors import TapeError, TooLarge
-from crs_core.findings import Findings
-from crs_core.settings import Limits
+from crs_core.basics.errors import TapeError, TooLarge
+from crs_core.settings.schema import Limits
 from crs_core.tapes import archives, mangling
 from crs_core.tapes.bundle import Member, natural_key
 from crs_core.tapes.compression import decompress, method_of
+from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import check_blocks, check_size
 from crs_core.tapes.split_files import Series, series_among
 

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from crs_core.errors import StoreError
-from crs_core.report import load_report
+from crs_core.basics.errors import StoreError
 from crs_core.store import catalog, outputs, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
+from crs_core.store.report import load_report
 from crs_core.upkeep.history import out_of_step
 
 

@@ -3,11 +3,11 @@
 import re
 import time
 
-from crs_core import pipeline
-from crs_core.settings import Settings
+from crs_core.basics.user_times import MS_PER_DAY, to_ms
+from crs_core.pipeline import against_store
+from crs_core.settings.schema import Settings
 from crs_core.store import catalog, outputs, snapshots
 from crs_core.store.files import SCRATCH, Files
-from crs_core.times import MS_PER_DAY, to_ms
 
 # Only what crs itself names: the store's folder may hold the user's own files too.
 _OUTPUT = re.compile(rf"(?:stages/\w+|work|ency|{SCRATCH})/[0-9a-f]{{32}}(?=/|$)")
@@ -46,7 +46,7 @@ def collect(files: Files, keep_from: int, min_age_seconds: float, dry_run: bool)
         snapshots.expire_before(files, keep_from)
     needed = needed_by_snapshots(files, keep_from)
     for tape in tapes:
-        needed.add(pipeline.recipes(tape, Settings())["verify"].folder)
+        needed.add(against_store.recipes(tape, Settings())["verify"].folder)
         needed.update(stage.output for stage in tape.stages.values() if stage.output)
     # What a running merge or write is making has no name anywhere yet.
     busy = ("ency/", f"{SCRATCH}/") if any(tape.state == "running" for tape in tapes) else ()

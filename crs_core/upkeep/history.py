@@ -1,6 +1,6 @@
 """List the snapshots, go back to one, or take a tape out. Each change is a new snapshot, so it can be undone."""
 
-from crs_core.stage import Facts
+from crs_core.reduction.format import Facts
 from crs_core.store import catalog, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files

@@ -11,11 +11,11 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 
-from crs_core import locations
-from crs_core.errors import CrsError, PassingFault, TapeError
-from crs_core.folders import Entry, files_under
-from crs_core.settings import Settings
-from crs_core.sources import read_tape, tapes_in
+from crs_core.basics import locations
+from crs_core.basics.errors import CrsError, PassingFault, TapeError
+from crs_core.basics.folders import Entry, files_under
+from crs_core.pipeline.sources import read_tape, tapes_in
+from crs_core.settings.schema import Settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter

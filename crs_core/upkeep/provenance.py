@@ -4,18 +4,18 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from crs_core import dates, tables
-from crs_core.choices import check_choice
-from crs_core.errors import CrsError
-from crs_core.formats import INSTRUMENTS, TABLES
-from crs_core.stage import Facts
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import CrsError
+from crs_core.basics.user_times import iso
+from crs_core.missions.registry import INSTRUMENTS, TABLES
+from crs_core.reduction.format import Facts
 from crs_core.store import outputs, work
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
 from crs_core.store.row_rule import RowRule
 from crs_core.store.snapshots import Member
 from crs_core.store.volume_rule import VolumeRule
-from crs_core.times import iso
 
 
 def provenance(store: Store, spacecraft: str, time: int) -> Facts:
@@ -29,9 +29,9 @@ def provenance(store: Store, spacecraft: str, time: int) -> Facts:
 
 
 def _of_volume(store: Store, spacecraft: str, time: int) -> Facts:
-    seconds = store.volume_seconds(spacecraft) or dates.VOLUME_SECONDS
-    volume = dates.volume_of(np.array([time]), seconds)
-    start = int(dates.volume_start(volume, seconds)[0])
+    seconds = store.volume_seconds(spacecraft) or tape_dates.VOLUME_SECONDS
+    volume = tape_dates.volume_of(np.array([time]), seconds)
+    start = int(tape_dates.volume_start(volume, seconds)[0])
     stop = start + seconds * 1000
     members = store.snapshot.members(start, stop, spacecraft=spacecraft, collection=work.ENCY)
     claims = VolumeRule(store.storage).claims(members, volume).get(int(volume[0]), [])

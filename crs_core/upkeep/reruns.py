@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
 
-from crs_core import intake, pipeline
-from crs_core.errors import PassingFault, TapeError
-from crs_core.intake import Request
-from crs_core.options import TapeOptions
-from crs_core.settings import Settings
-from crs_core.sources import read_tape
+from crs_core.basics.errors import PassingFault, TapeError
+from crs_core.pipeline import against_store, intake
+from crs_core.pipeline.intake import Request
+from crs_core.pipeline.sources import read_tape
+from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.store import catalog, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
@@ -28,7 +28,7 @@ def choose(files: Files, settings: Settings, names: Sequence[str], failed: bool,
             tape
             for tape in tapes
             if tape.state == "done"
-            and (pipeline.stale_stages(tape, settings) or tape.stages["work"].output not in merged)
+            and (against_store.stale_stages(tape, settings) or tape.stages["work"].output not in merged)
         ]
     return list({tape.key: tape for tape in chosen}.values())
 

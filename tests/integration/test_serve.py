@@ -10,9 +10,9 @@ from pathlib import Path
 import httpx
 import pytest
 
-from crs_app.prefect_server import free_port, is_up
+from crs_app.prefect.hosting import free_port, is_up
 from crs_core import open_store
-from crs_core.errors import CrsError
+from crs_core.basics.errors import CrsError
 from tests.support.browser import needs_chromium, open_page
 from tests.support.data import NEW_YEAR, ROUGH, assert_answers, simulated
 from tests.support.prefect_api import PrefectApi, eventually

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from crs_core import intake, open_store, pipeline
-from crs_core.errors import StoreError, TapeError
-from crs_core.options import TapeOptions
-from crs_core.settings import Settings
+from crs_core import open_store
+from crs_core.basics.errors import StoreError, TapeError
+from crs_core.pipeline import against_store, intake
+from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.store.files import Files
 from tests.support.data import NEW_YEAR, ROOT, ROUGH, assert_answers, read_csv
 from tests.support.stores import (
@@ -137,12 +138,12 @@ def test_gc_keeps_what_snapshots_need_and_every_tapes_bytes(crs, tapes):
 
 
 def test_gc_spares_a_running_tape(crs, tapes):
-    job = pipeline.verify(intake.new_job(str(ROUGH), STORE, Settings(), TapeOptions()))
-    for stage in pipeline.reduction_stages(job):
+    job = against_store.verify(intake.new_job(str(ROUGH), STORE, Settings(), TapeOptions()))
+    for stage in against_store.reduction_stages(job):
         crs(*COLLECT_ALL)
-        pipeline.run_stage(job, stage)
+        against_store.run_stage(job, stage)
     crs(*COLLECT_ALL)
-    pipeline.update_catalog(pipeline.merge(job))
+    against_store.update_catalog(against_store.merge(job))
     assert_same(contents(STORE), clean_run([*tapes, ROUGH]))
 
 

@@ -9,7 +9,7 @@ from glob import glob
 
 import pytest
 
-from crs_app.prefect_server import free_port, is_up
+from crs_app.prefect.hosting import free_port, is_up
 from crs_core import open_store
 from tests.support.data import NEW_YEAR, ROOT, assert_answers
 from tests.support.prefect_api import PrefectApi, eventually

@@ -5,7 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
-from crs_app.prefect_server import free_port
+from crs_app.prefect.hosting import free_port
 from crs_core import open_store
 from tests.support.prefect_api import eventually
 from tests.support.processes import running

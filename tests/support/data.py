@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from crs_core.basics.user_times import duration_ms, to_ms
+from crs_core.missions.simulators import simulate
 from crs_core.simulation.scenario import Scenario
-from crs_core.simulation.tapes import simulate
-from crs_core.times import duration_ms, to_ms
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "tests" / "data" / "samples"

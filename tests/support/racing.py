@@ -1,6 +1,6 @@
-from crs_core import intake, pipeline
-from crs_core.options import TapeOptions
-from crs_core.settings import Settings
+from crs_core.pipeline import against_store, intake
+from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
 from tests.support.stores import run_to_work
 
 
@@ -9,4 +9,4 @@ def merge_together(store, tapes, barrier):
     for tape in tapes:
         job = run_to_work(intake.new_job(str(tape), store, Settings(), TapeOptions()))
         barrier.wait(100)
-        pipeline.update_catalog(pipeline.merge(job))
+        against_store.update_catalog(against_store.merge(job))

@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
-from crs_core import intake, open_store, pipeline
-from crs_core.formats import TABLES
-from crs_core.options import TapeOptions
-from crs_core.settings import Inbox as InboxSettings
-from crs_core.settings import Retries, Settings
+from crs_core import open_store
+from crs_core.missions.registry import TABLES
+from crs_core.pipeline import against_store, intake
+from crs_core.settings.schema import Inbox as InboxSettings
+from crs_core.settings.schema import Retries, Settings
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.store.files import Files
 from crs_core.upkeep import reruns
 from crs_core.upkeep.check import StoreCheck
@@ -17,14 +18,14 @@ NO_RETRIES = Settings(retries=Retries(count=0))
 
 
 def run_to_work(job):
-    pipeline.verify(job)
-    for stage in pipeline.reduction_stages(job):
-        pipeline.run_stage(job, stage)
+    against_store.verify(job)
+    for stage in against_store.reduction_stages(job):
+        against_store.run_stage(job, stage)
     return job
 
 
 def run_job(job):
-    return pipeline.update_catalog(pipeline.merge(run_to_work(job)))
+    return against_store.update_catalog(against_store.merge(run_to_work(job)))
 
 
 def ingest(store, source, settings=NO_RETRIES, **options):

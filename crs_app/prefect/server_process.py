@@ -1,0 +1,33 @@
+"""The process that holds Prefect's server. It stops when its standard input closes."""
+
+import gc
+import os
+import sys
+import threading
+
+import uvicorn
+from prefect.server.api.server import create_app
+
+from crs_app.prefect.hosting import LOOPBACK
+from crs_app.web.guard import Guard
+
+
+def serve(port: int, temporary: bool) -> None:
+    app = Guard(create_app(ephemeral=temporary, final=True), takes_bodies=True)
+    config = uvicorn.Config(app, host=LOOPBACK, port=port, log_level="warning", timeout_graceful_shutdown=3)
+    server = uvicorn.Server(config)
+
+    def stop_with_parent() -> None:
+        os.read(0, 1)
+        server.should_exit = True
+
+    threading.Thread(target=stop_with_parent, daemon=True).start()
+    # Prefect's modules are a vast heap that never dies, and each full collection would walk it.
+    gc.freeze()
+    server.run()
+    # The services have flushed. Unloading Prefect would only keep the user waiting.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    serve(int(sys.argv[1]), temporary=sys.argv[2] == "1")

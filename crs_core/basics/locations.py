@@ -1,0 +1,70 @@
+"""Paths and `s3://` URLs, as fsspec file systems."""
+
+import os
+import posixpath
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import fsspec
+
+from crs_core.basics.errors import CrsError, PassingFault, UsageError
+from crs_core.basics.text import printable
+
+
+def is_s3(url: str) -> bool:
+    return url.startswith("s3://")
+
+
+def absolute(url: str | os.PathLike[str]) -> str:
+    """A form that means the same in any working folder."""
+    text = os.fspath(url)
+    if is_s3(text):
+        return text.rstrip("/")
+    if "://" in text.removeprefix("file://"):
+        raise UsageError(f"{text}: only local paths and s3:// URLs can be read")
+    return os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
+
+
+def resolve(url: str) -> tuple[Any, str]:
+    """The file system and the path in it. Names are taken literally: no globs, no chained URLs."""
+    if is_s3(url):
+        # A cached listing would hide the snapshots and tapes that other processes have added.
+        return fsspec.filesystem("s3", use_listings_cache=False), url.removeprefix("s3://").rstrip("/")
+    return fsspec.filesystem("file"), absolute(url).replace(os.sep, "/")
+
+
+def name_of(url: str) -> str:
+    """The last part of a path, as text that any terminal, page or Parquet file can hold."""
+    return printable(posixpath.basename(absolute(url).replace(os.sep, "/")) or url)
+
+
+@contextmanager
+def faults(url: str, refusal: type[CrsError]) -> Iterator[None]:
+    """Turn the errors of the disk and of S3 into one line each, and tell those that can pass.
+
+    A missing or already present file is left to the caller, to whom it is often no fault.
+    """
+    try:
+        yield
+    except (FileExistsError, CrsError, PassingFault):
+        raise
+    except FileNotFoundError as error:
+        if is_s3(url) and "bucket" in str(error).lower() and "not exist" in str(error):
+            raise refusal(f"{url}: the bucket does not exist") from None
+        raise
+    except (PermissionError, NotADirectoryError, IsADirectoryError) as error:
+        hint = "; check the AWS credentials" if is_s3(url) else ""
+        raise refusal(f"{url}: {_cause(error)}{hint}") from None
+    except OSError as error:
+        raise PassingFault(f"{url}: {_cause(error)}") from None
+    except Exception as error:
+        # Told by name, so that botocore need not be imported for a store on disk.
+        if not type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp", "fsspec")):
+            raise
+        lasting = any(word in type(error).__name__ for word in ("Credential", "Profile", "Param", "Config"))
+        raise (refusal if lasting else PassingFault)(f"{url}: {_cause(error)}") from None
+
+
+def _cause(error: BaseException) -> str:
+    return " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")

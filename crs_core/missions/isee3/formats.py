@@ -1,0 +1,115 @@
+"""ISEE-3's formats, and the stages that reduce them."""
+
+from collections.abc import Callable
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array, Columns
+from crs_core.missions.isee3 import commands, edr, frames, layout, rates, telemetry
+from crs_core.missions.isee3.events import RATE_OF_TYPE, event_slots
+from crs_core.missions.isee3.introductions import chapter_fields
+from crs_core.missions.isee3.monitor import mark_blocks
+from crs_core.missions.isee3.schema import SPACECRAFT_WORDS, TABLES
+from crs_core.missions.isee3.status import UNKNOWN
+from crs_core.reduction import coincidence, encygen, verses
+from crs_core.reduction.encygen import Instrument, Reduced
+from crs_core.reduction.format import Facts, Format, Inputs, Product, Stage
+from crs_core.reduction.verses import Verse
+from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
+from crs_core.tapes.findings import Findings
+from crs_core.tapes.image import TapeImage
+
+BlockReader = Callable[[TapeImage, TapeOptions], tuple[Array, Columns, Findings]]
+
+
+def extract(read_blocks: BlockReader, inputs: Inputs) -> Product:
+    return _decoded(inputs, *read_blocks(inputs.image(), inputs.options), {})
+
+
+def _extract_frames(inputs: Inputs) -> Product:
+    return _decoded(inputs, *frames.assemble_blocks(inputs.image(), inputs.options))
+
+
+def _decoded(inputs: Inputs, raw: Array, context: Columns, findings: Findings, facts: Facts) -> Product:
+    blocks = context | telemetry.decode(raw, inputs.settings.isee3)
+    return Product({"blocks": tables.pack(blocks)}, {"blocks_read": len(raw)} | facts, findings)
+
+
+def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
+    blocks, marks, chapters = reduced.blocks, reduced.marks, reduced.chapters
+    read = np.ones(blocks["counts"].shape, bool)
+    read[marks["het_off"], layout.HET_COUNTERS] = read[marks["vlet_off"], layout.VLET_COUNTERS] = False
+    status = marks["het_commands"][chapters.last]
+    mapped = np.flatnonzero(status != UNKNOWN)
+    # The EDR keeps word 60, the frame counter, for a block's first frame only.
+    words = blocks | {"word_60": blocks["frame_counter"][:, None] + np.arange(64, dtype=np.uint8)}
+    state = ("het_position", "vlet_position", "het1_high_gain", "het2_high_gain")
+    return {
+        "volumes": {"analog_limits": msgspec.json.encode(settings.isee3.analog_limits).decode()},
+        "blocks": {
+            **{name: tables.nullable(marks[name], marks[name] != UNKNOWN) for name in state},
+            **{name: marks[name] for name in ("spin_period_s", "wild_spin")},
+        },
+        "raw_rates": verses.raw_rates(marks, chapters, rates.counters(blocks, marks), read, set_ms=np.array([0])),
+        "coincidence": coincidence.map_verse(
+            chapters.keys(mapped), commands.map_words(status[mapped]), commands.CONDITIONS, rates.RATE_NAMES
+        ),
+        "spacecraft_words": {
+            **chapters.keys(chapters.index),
+            "time": marks["time"],
+            "frame_quality": tables.binary(marks["frame_quality"]),
+            **{f"word_{n}": tables.binary(words[f"word_{n}"]) for n in SPACECRAFT_WORDS},
+        },
+    }
+
+
+INSTRUMENT = Instrument(
+    tables=TABLES,
+    conditions=commands.CONDITIONS,
+    rate_names=rates.RATE_NAMES,
+    derived_rates=frozenset(name for name in rates.RATE_NAMES if name.endswith(("LZ12", "(9)"))),
+    rate_of_type=RATE_OF_TYPE,
+    analyzers={"HET": layout.HET_EVENTS, "VLET": layout.VLET_EVENTS},
+    fixed_verses=(0, 2, 3, 4, 23),
+    clock_cycle=layout.CLOCK_CYCLE,
+    block_bytes=layout.BLOCK.itemsize,
+    mark_blocks=mark_blocks,
+    readouts=rates.readouts,
+    chapter_fields=chapter_fields,
+    event_slots=event_slots,
+    own_verses=_own_verses,
+)
+_MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.analog_limits")
+
+
+def _stages(extract_blocks: Callable[[Inputs], Product], version: int) -> dict[str, Stage]:
+    return {
+        "extract": Stage(extract_blocks, version, ("isee3.position_signed",)),
+        **encygen.stages(INSTRUMENT, monitor_uses=_MONITOR_SETTINGS, work_uses=("isee3.analog_limits",)),
+    }
+
+
+EDR = Format(
+    "isee3-edr",
+    "ISEE-3 EDR or LIB tape",
+    ("isee3",),
+    edr.FRAMING.appears_in,
+    edr.verify,
+    _stages(partial(extract, edr.read_blocks), version=2),
+    edr.list_records,
+    fit=edr.fit,
+)
+FRAMES = Format(
+    "isee3-frames",
+    "ISEE-3 bare minor frames",
+    ("isee3",),
+    frames.recognise,
+    frames.verify,
+    _stages(_extract_frames, version=2),
+    frames.list_records,
+    fit=lambda image: image.fit(frames.bytes_explained(image)),
+)

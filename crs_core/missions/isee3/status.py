@@ -1,0 +1,144 @@
+"""The state of the instruments in each block: power, commutators, gains, calibration and commands."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns, changes, following, latest_known, nearest_known, next_known, previous
+from crs_core.missions.isee3 import commands, layout
+from crs_core.missions.isee3.housekeeping import POWER_ON_ABOVE
+from crs_core.reduction.timeline import FILL
+
+UNKNOWN = -1
+
+
+@dataclass(frozen=True)
+class State:
+    """One value for each block, and UNKNOWN where its frames do not tell."""
+
+    het_power: Array
+    vlet_power: Array
+    het_position: Array
+    high_gain: tuple[Array, Array]
+    het_cal: Array
+    command_halves: tuple[Array, Array]
+    """CD1–24, which even blocks carry, and CD25–48."""
+    vlet_position: Array
+    vlet_disabled: tuple[Array, Array]
+    vlet_cal: Array
+    vlet_cal_allow: Array
+
+
+def read_state(blocks: Columns, acceptable: Array, sound: Array | None = None) -> State:
+    """`sound` marks the frames that are better than poor, which the settings may let pass as acceptable."""
+    het_power, vlet_power = (
+        _power(blocks, acceptable, acceptable if sound is None else sound, step) for step in layout.POWER_STEPS.values()
+    )
+    byte, *command_bytes = blocks["word_59"][:, layout.HET_STATUS_STEPS].astype(np.int32).T
+    readable = acceptable[:, layout.HET_STATE_STEP] & (het_power == 1)
+    whole = readable & acceptable[:, layout.HET_STATUS_STEPS].all(axis=1)
+    half = command_bytes[0] | command_bytes[1] << 8 | command_bytes[2] << 16
+    odd = byte >> 3 & 1 == 1
+
+    # The VLET repeats its bits through the block, so the acceptable copies vote.
+    status, copies = blocks["vlet_status"], acceptable[:, 3::4] & (vlet_power == 1)[:, None]
+    s2, s1, s0, allow = (_vote(status[:, n::4] & layout.VLET_SUBCOM_BIT, copies[:, n::4]) for n in range(4))
+    first, second = (_vote(status & bit, copies) for bit in layout.VLET_DISABLED_BITS)
+    return State(
+        het_power=het_power,
+        vlet_power=vlet_power,
+        het_position=_known(byte >> 3 & 15, readable),
+        high_gain=(_known(byte >> 2 & 1, readable), _known(byte >> 1 & 1, readable)),
+        het_cal=_known(byte & 1, readable),
+        command_halves=(_known(half, whole & ~odd), _known(half, whole & odd)),
+        vlet_position=_known(4 * s2 + 2 * s1 + s0, np.minimum.reduce([s2, s1, s0]) != UNKNOWN),
+        vlet_disabled=(first, second),
+        vlet_cal=_vote(status & layout.VLET_CAL_ON, copies),
+        vlet_cal_allow=allow,
+    )
+
+
+def cycles(state: State, stretch: Array) -> Array:
+    """Number the status cycles: an even block and the odd one after it."""
+    source = nearest_known(state.het_position != UNKNOWN, stretch)
+    odd = (source >= 0) & ((state.het_position[source] + np.arange(len(source)) - source) % 2 == 1)
+    begins = ~odd | previous(odd, False) | changes(stretch)
+    begins[0] = False
+    return np.cumsum(begins)
+
+
+def hold(values: Array, stretch: Array, at: Array | slice = slice(None)) -> Array:
+    """The value last read, or else next read, in the same unbroken stretch."""
+    source = nearest_known(values != UNKNOWN, stretch)[at]
+    return _known(values[source], source >= 0)
+
+
+def command_status(state: State, stretch: Array, cycle: Array) -> Array:
+    """All 48 command bits as they stand at the end of each block's cycle."""
+    last = np.searchsorted(cycle, cycle, side="right") - 1
+    low, high = (hold(half, stretch, last).astype(np.int64) for half in state.command_halves)
+    return _known(low | high << 24, (low != UNKNOWN) & (high != UNKNOWN) & (state.het_power != 0))
+
+
+def status_changes(state: State, status: Array) -> Array:
+    """The blocks in which something reads otherwise than when it was last read.
+
+    An automatic gain switch is no change. While a gain is fixed, only a command can have moved it.
+    """
+    automatic = (commands.HET1_AUTO_GAIN, commands.HET2_AUTO_GAIN)
+    fixed_gains = [
+        _known(gain, (status != UNKNOWN) & ~commands.is_set(status, number))
+        for gain, number in zip(state.high_gain, automatic, strict=True)
+    ]
+    changed = np.zeros(len(status), bool)
+    for values in [
+        *state.command_halves,
+        *state.vlet_disabled,
+        *fixed_gains,
+        state.het_power,
+        state.vlet_power,
+    ]:
+        read = np.flatnonzero(values != UNKNOWN)
+        changed[read] |= changes(values[read])
+    return changed
+
+
+def may_be_set(flag: Array, stretch: Array) -> Array:
+    """An unreadable flag counts as set if it is set on either side."""
+    known = flag != UNKNOWN
+    before, after = latest_known(known, stretch), next_known(known, stretch)
+    maybe: Array = ((before >= 0) & (flag[before] == 1)) | ((after >= 0) & (flag[after] == 1))
+    return maybe
+
+
+def shown_on(power: Array, blocks: Columns, frame_quality: Array, step: int) -> Array:
+    """Where events may be believed. On a tape with no acceptable reading, the others do if all of them say on."""
+    if (power != UNKNOWN).any():
+        return np.asarray(power == 1)
+    readings = blocks["word_58"][frame_quality[:, step] != FILL, step]
+    return np.full(len(power), len(readings) > 0 and (readings > POWER_ON_ABOVE).all())
+
+
+def _known(values: Array, known: Array) -> Array:
+    return np.where(known, values, UNKNOWN)
+
+
+def _vote(bits: Array, copies: Array) -> Array:
+    ones, total = np.count_nonzero((bits != 0) & copies, axis=1), np.count_nonzero(copies, axis=1)
+    return _known(2 * ones > total, 2 * ones != total)
+
+
+def _power(blocks: Columns, acceptable: Array, sound: Array, step: int) -> Array:
+    """An unreadable monitor takes the state that the readings on both sides of it share.
+
+    One wrong bit turns off into on, so between readings of off neither poor readings of on count, nor a single one.
+    """
+    on, read = blocks["word_58"][:, step] > POWER_ON_ABOVE, acceptable[:, step].copy()
+    read &= ~on | (_shared(on, sound[:, step]) != 0)
+    read[read] = ~on[read] | previous(on[read], True) | following(on[read], True)
+    return _shared(on, read)
+
+
+def _shared(on: Array, read: Array) -> Array:
+    before, after = nearest_known(read), next_known(read)
+    return _known(on[before], (before >= 0) & ((after < 0) | (on[before] == on[after])))

@@ -1,0 +1,75 @@
+"""Take a block's telemetry words apart into counters, events and status bytes."""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns, bit_fields
+from crs_core.missions.isee3 import layout
+from crs_core.missions.isee3.layout import COUNTERS, FRAMES_PER_BLOCK, HET_EVENTS, VLET_EVENTS
+from crs_core.settings.schema import Isee3
+
+_FLAGS_OF_BYTE = (np.arange(256, dtype=np.uint8)[:, None] >> np.array([6, 4, 2, 0], np.uint8) & 3).view("u4")
+
+
+def decode(raw: Array, settings: Isee3) -> Columns:
+    bit_rate = np.array(layout.BIT_RATE_OF_FLAG, np.int16)[raw["bit_rate_flag"]]
+    frame_ms = layout.FRAME_BITS * 1000 // bit_rate.astype(np.int32)
+    position = raw["position"].astype(np.int32 if settings.position_signed else np.uint32)
+    return {
+        "clock": raw["clock"].astype(np.uint32),
+        "tick_ms": frame_ms,
+        "length_ms": frame_ms * FRAMES_PER_BLOCK,
+        "bit_rate": bit_rate,
+        "frame_counter": raw["frame_counter"].copy(),
+        "time_quality": raw["time_quality"] & 3,
+        "frame_quality": _FLAGS_OF_BYTE[raw["quality"], 0].view(np.uint8),
+        "position": position,
+        **science_fields(raw["words_5_to_11"]),
+        **{f"word_{word}": raw[f"word_{word}"].copy() for word in (58, 59, 122)},
+        **{f"word_{61 + n}": raw["words_61_to_63"][:, :, n].copy() for n in range(3)},
+    }
+
+
+def science_fields(words: Array) -> Columns:
+    """From words 5 to 11 of each frame: the 40 counters, the 64 events and the VLET status bytes."""
+    blocks = len(words)
+    # One plane for each word, so that everything below runs over contiguous bytes.
+    word5, word6, word7, word8, word9, word10, word11 = np.ascontiguousarray(np.moveaxis(words, 2, 0))
+
+    counts = np.empty((blocks, COUNTERS), np.uint32)
+    counts[:, :16] = bit_fields(word8, 0, layout.HET_RATE_BITS, 16)
+    counts[:, layout.HET_SECTORS] = bit_fields(word8, 16 * layout.HET_RATE_BITS, layout.HET_SECTOR_BITS, 8)
+    counts[:, layout.VLET_COUNTERS] = word7.view(">u4") >> 8
+    status = word7[:, 3::4].copy()
+
+    tag, pha1, pha2, pha3 = np.empty((4, blocks, 64), np.uint16)
+    # An event takes an even and an odd frame. A HET's is four 12-bit fields.
+    left = word9.astype(np.uint16) << 4 | word10 >> 4
+    right = (word10 & 0x0F).astype(np.uint16) << 8 | word11
+    tag[:, HET_EVENTS], pha2[:, HET_EVENTS] = left[:, 0::2], left[:, 1::2]
+    pha1[:, HET_EVENTS], pha3[:, HET_EVENTS] = right[:, 0::2], right[:, 1::2]
+    # A VLET's is DI and DII of 11 bits each, then E of 10.
+    pair = word5.astype(np.uint16) << 8 | word6
+    even, odd = pair[:, 0::2], pair[:, 1::2]
+    pha1[:, VLET_EVENTS] = even >> 5
+    pha2[:, VLET_EVENTS] = (even & 0x1F) << 6 | odd >> 10
+    pha3[:, VLET_EVENTS] = odd & 0x3FF
+    for index, shift in enumerate(layout.VLET_EVENT_TAG_SHIFTS):
+        # As in the classic verse: the two enable bits, the event type P0, the telescope P1.
+        tag[:, VLET_EVENTS][:, index::2] = status >> 2 & 0x0C | status >> shift & 3
+    return {"counts": counts, "vlet_status": status, "tag": tag, "pha1": pha1, "pha2": pha2, "pha3": pha3}
+
+
+def readout_quality(frame_quality: Array) -> Array:
+    """The worst of the frames that carry each counter's bits."""
+    widths = [layout.HET_RATE_BITS] * 16 + [layout.HET_SECTOR_BITS] * 8
+    ends = np.cumsum(widths)
+    first = np.concatenate([(ends - widths) // 8, np.arange(0, 64, 4)])
+    last = np.concatenate([(ends - 1) // 8, np.arange(2, 64, 4)])
+    worst: Array = np.minimum.reduce([frame_quality.take(np.minimum(first + n, last), axis=1) for n in range(4)])
+    return worst
+
+
+def event_quality(frame_quality: Array) -> Array:
+    """The worst of an event's two frames and, for a VLET, of the frame that carries its tag."""
+    pairs = np.minimum(frame_quality[:, 0::2], frame_quality[:, 1::2])
+    return np.hstack([pairs, np.minimum(pairs, np.repeat(frame_quality[:, 3::4], 2, axis=1))])

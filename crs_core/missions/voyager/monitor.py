@@ -1,0 +1,81 @@
+"""Mark each Voyager record with its conditions, and each readout with the rate that it counted."""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns, changes
+from crs_core.basics.text import counted
+from crs_core.missions.voyager import layout, rates
+from crs_core.missions.voyager.events import is_null
+from crs_core.missions.voyager.telemetry import RATE_FRAMES, over_event_frames
+from crs_core.reduction.format import Facts
+from crs_core.reduction.timeline import place_of
+from crs_core.settings.schema import Settings
+
+UNKNOWN = -1
+
+
+def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Columns, Facts]:
+    """`blocks` are in time order, and `marks` are the timeline's."""
+    own, never = settings.voyager, np.zeros(len(marks["time"]), bool)
+    acceptable = marks["frame_quality"] >= settings.monitor.quality_level
+    first_set = layout.SETS * (blocks["clock"] % 4).astype(np.int16) + own.commutator_offset
+    state = (first_set[:, None] + np.arange(layout.SETS, dtype=np.int16)) % 32
+    witnesses = over_event_frames(np.logical_and, acceptable) & ~is_null(blocks)
+    gains, unknown, warnings = [], {}, []
+    for index, (het, mode) in enumerate((("HET-I", own.het1_gain), ("HET-II", own.het2_gain))):
+        gain = state // 16 if mode == "auto" else np.full_like(state, mode == "high")
+        against = np.flatnonzero(_contradicted(gain, blocks["tag"], witnesses, index))
+        gain[against] = UNKNOWN
+        gains.append(gain)
+        unknown[het] = len(against)
+        if len(against):
+            warnings.append(
+                f"in {counted(len(against), 'record')}, the first at {place_of(blocks, against[0])}, {het}'s events "
+                f"speak against its assumed gain, so its rates there are not summed; see voyager.het{index + 1}_gain"
+            )
+    status = _status_words(blocks, acceptable)
+    marked = {
+        **marks,
+        "slot": rates.slots(state % 16, gains).reshape(len(state), -1),
+        "readout_quality": marks["frame_quality"].take(RATE_FRAMES, axis=1),
+        # A record that the drive flagged is marked as the ground network marks a block that it garbled.
+        "frame_faults": blocks["frame_faults"]
+        | (marks["frame_quality"] < blocks["frame_quality"]) * np.uint8(layout.BLOCK_ERROR),
+        "position": state[:, 0] % 16,
+        "het1_high_gain": gains[0][:, 0],
+        "het2_high_gain": gains[1][:, 0],
+        "status": status,
+        "command": np.where(acceptable[:, layout.COMMAND_FRAME], blocks["command"].astype(np.int16), UNKNOWN),
+        "status_change": _status_changes(status, own.status_mask),
+        "mode_change": changes(blocks["data_mode"]),
+        "left_out": never.astype(np.uint8),
+        # What the status words mean is in no source, so none of these can be told.
+        **dict.fromkeys(("calibration", "calibration_readouts", "status_unusual", "analog_unusual"), never),
+    }
+    return marked, {"records_of_unknown_gain": unknown, "warnings": warnings}
+
+
+def _contradicted(gain: Array, tag: Array, witnesses: Array, block: int) -> Array:
+    """The records in which most of a HET's events have a gain bit against the assumed gain."""
+    # Bit 9 is clear for a HET. An event with the caution bit may have caught the gain as it switched.
+    telling = layout.tag_bit(9) | layout.TAG_BLOCK | layout.TAG_CAUTION
+    own = witnesses & (tag & telling == block * layout.TAG_BLOCK)
+    assumed = np.repeat(gain == 1, layout.EVENTS // layout.SETS, axis=1)
+    against = own & ((tag & layout.TAG_HIGH_GAIN != 0) != assumed)
+    most: Array = 2 * np.count_nonzero(against, axis=1) > np.count_nonzero(own, axis=1)
+    return most
+
+
+def _status_words(blocks: Columns, acceptable: Array) -> Array:
+    """Even records carry words 0–7, and odd ones 8–15."""
+    words = np.where(acceptable[:, layout.STATUS_FRAMES], blocks["status"].astype(np.int16), UNKNOWN)
+    odd = (blocks["clock"] % 2 == 1)[:, None]
+    return np.hstack([np.where(odd, UNKNOWN, words), np.where(odd, words, UNKNOWN)])
+
+
+def _status_changes(status: Array, mask: tuple[int, ...]) -> Array:
+    changed = np.zeros(len(status), bool)
+    for words, bits in zip(status.T, mask, strict=True):
+        read = np.flatnonzero(words != UNKNOWN)
+        changed[read] |= changes(words[read] & bits)
+    return changed

@@ -1,0 +1,80 @@
+"""The 135 rates of Table 5, under the names of NASA's archive, and the commutation of Table C1."""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns
+from crs_core.missions.voyager import layout
+from crs_core.reduction.coincidence import parse
+from crs_core.reduction.readouts import Readouts, of_blocks
+
+_HET_CONDITIONS = {
+    "AS": "A1 A2 !C4 !G1",
+    "ASZ3": "A1 A2 SA !C4 !G3",
+    "BSE": "B1 B2 C4 !SB !C1 !G1",
+    "BSP": "B1 B2 SB !C1 !G1",
+    "BSZ2": "B1 B2 SB !C1 !G3",
+    "PENH": "B1 B2 C1",
+    "PENL": "B1 B2 C1",
+    "PGH": "B1 B2 C1 !G1",
+    "PGL": "B1 B2 C1 !G1",
+    **{
+        f"BS{last}{kind}": f"B1 B2 {stack} {slant} !G1"
+        for last, stack in ((4, "C4 !C3"), (3, "C4 C3 !C2"), (2, "C4 C3 C2 !C1"))
+        for kind, slant in (("E", "!SB"), ("P", "SB"), ("", "!SB"), ("Z2", "SB"))
+    },
+}
+_LET_CONDITIONS = {"": "L1 L2 L3 !SL !L4", "Z3": "L1 L2 L3 SL !L4"}
+_TAN = "W1 W2 D3L !D8 !GA !GB"
+_TET_CONDITIONS = {"TAN": _TAN, "TLO": f"{_TAN} D5 !D6 !UT", "THI": f"{_TAN} D6 D7 !UT"}
+CONDITIONS = [
+    *(parse(text) for _ in range(2) for text in _HET_CONDITIONS.values()),
+    *(parse(text, "L1 L2 L3 L4 SL".split()) for _ in range(4) for text in _LET_CONDITIONS.values()),
+    *(parse(text, "W1 W2 D3L D4 D5 D6 D7 D8 GA GB UT".split()) for text in _TET_CONDITIONS.values()),
+]
+
+_HET_SINGLES = "A1H A2H C1H C2H B1H SBH C3H C4H B2H G1 A1L A2L C1L C2L B1L SA1 SA2 SBL C3L C4L B2L".split()
+_LET_SINGLES = "L{0}1 L{0}2 L{0}3 L{0}4 SL{0} SL{1} L{0}TRP L{1}TRP L{1}1 L{1}2 L{1}3 L{1}4"
+_TET_SINGLES = "D6L GA+GB D5H D7L D6H D7H D5L D8L D1H D4H D2L D3L D1L D3H D2H D4L".split()
+RATE_NAMES = (
+    *(het + rate for het in ("I", "II") for rate in _HET_CONDITIONS),
+    *(f"L{let}{kind}" for let in "ABCD" for kind in _LET_CONDITIONS),
+    *_TET_CONDITIONS,
+    *(het + single for het in ("I", "II") for single in _HET_SINGLES),
+    *(single for pair in ("AB", "CD") for single in _LET_SINGLES.format(*pair).split()),
+    *_TET_SINGLES,
+)
+_SLOT = {name: slot for slot, name in enumerate(RATE_NAMES, 1)}
+_SINGLE_AT_POSITION = "A1 A2 C1 C2 B1 SA1 SA2 SB C3 C4 B2 G1 B1 SA1 SA2 SB".split()
+_HET2_SHIFT = 21
+HET_COUNTERS = (slice(0, 8), slice(8, 16))
+
+
+def _het1_slots(high_gain: bool, position: int) -> list[int]:
+    odd, single, gain = position & 1, _SINGLE_AT_POSITION[position], "H" if high_gain else "L"
+    stopping = ["AS", "BSE" if position & 3 == 3 else "BSP"] if high_gain else ["ASZ3", "BSZ2"]
+    kind = (("Z2", ""), ("P", "E"))[high_gain][odd]
+    # G1 pools both gains. SA1 and SA2 have a slot for low gain only.
+    single = single if single == "G1" or (single.startswith("SA") and not high_gain) else single + gain
+    names = [*stopping, f"PEN{gain}", f"PG{gain}", f"BS4{kind}", f"BS3{kind}", f"BS2{kind}", single]
+    return [_SLOT.get(f"I{name}", 0) for name in names]
+
+
+def _let_and_tet_slots(position: int) -> list[int]:
+    let_single = position if position < 12 else position - 8
+    spare = 0
+    return [*range(43, 51), 96 + let_single, 108 + let_single, spare, 51, 52 + (position & 1), 120 + position]
+
+
+_HET1_SLOTS = np.array([[_het1_slots(gain, n) for n in range(16)] for gain in (False, True)], np.uint8)
+_HET_SLOTS = (_HET1_SLOTS, np.where(_HET1_SLOTS, _HET1_SLOTS + _HET2_SHIFT, 0))
+_OTHER_SLOTS = np.array([_let_and_tet_slots(position) for position in range(16)], np.uint8)
+
+
+def slots(position: Array, gains: list[Array]) -> Array:
+    """The slot of each set's 30 counters. A HET's gain is 1 if high, 0 if low and -1 if unknown."""
+    hets = [table[gain & 1, position] * (gain >= 0)[..., None] for table, gain in zip(_HET_SLOTS, gains, strict=True)]
+    return np.concatenate([*hets, _OTHER_SLOTS[position]], axis=-1, dtype=np.uint8)
+
+
+def readouts(blocks: Columns, marks: Columns) -> list[Readouts]:
+    return [of_blocks(marks, blocks["counts"], np.array([[layout.SET_MS / 1000]]))]

@@ -1,0 +1,80 @@
+"""A simulated Voyager CRS in mode GS-3, with the engineering and map records of a real EDR."""
+
+import numpy as np
+
+from crs_core.basics import tape_dates
+from crs_core.basics.arrays import Array
+from crs_core.basics.user_times import MS_PER_DAY, to_ms
+from crs_core.missions.voyager import layout, rates
+from crs_core.missions.voyager.layout import RECORD, RECORD_MS, SETS
+from crs_core.reduction.compressed_rates import code_of_counts
+from crs_core.simulation import sky
+from crs_core.simulation.damage import tape_image, tape_order
+from crs_core.simulation.instrument import SimulatedInstrument
+from crs_core.simulation.scenario import Scenario
+
+_GS3 = 0x0A
+_CLOCK_ZERO = to_ms("1977-01-01")
+_ENGINEERING_EVERY = 15
+# The counters of each HET's three event types, then of each LET's two. The scan takes the two blocks
+# in turn, and comes to the LETs' registers between the HET's.
+_REGISTERS = [0, 1, 2, 8, 9, 10, *range(16, 24)]
+_SCAN = [6, 10, 7, 11, 0, 3, 1, 4, 8, 12, 9, 13, 2, 5]
+
+
+def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
+    time = np.arange(scenario.start, scenario.start + scenario.duration_ms, RECORD_MS)
+    count, clock = len(time), (time - _CLOCK_ZERO) // RECORD_MS % layout.CLOCK_CYCLE
+    counts, events = _measurements(layout.SPACECRAFT_OF_ID[spacecraft_id], time, clock, scenario)
+    counts[scenario.fault_rows("spike", count), 16] += 1 << 20
+    time[scenario.fault_rows("wild-time", count)] += 40 * MS_PER_DAY
+
+    raw = np.zeros(count, RECORD)
+    raw["project"], raw["identity"], raw["data_mode"] = layout.PROJECT, layout.SCIENCE << 4 | spacecraft_id, _GS3
+    year, hour, second, ms = tape_dates.to_hour_of_year(time)
+    for name, values in {"year": year - 1900, "hour": hour, "second": second, "ms": ms}.items():
+        raw["received_start"][name] = raw["received_stop"][name] = raw["event_time"][name] = values
+    raw["mod16"], raw["mod60"], raw["line"], raw["drs_type"] = clock // 60, clock % 60, 1, 0x21
+    raw["spare_7_to_10"] = layout.SIMULATED_TAG
+    changed = scenario.fault_rows("status-change", count, count)
+    raw["status"][changed, 0] = clock[changed] % 2 == 0
+    raw["quality_words"][scenario.fault_rows("poor-frames", count, 3), 1:3] = 0x10
+    raw["data"][:, layout.RATE_WORDS], raw["data"][:, layout.EVENT_WORDS] = code_of_counts(counts), events
+    return tape_image([_with_other_records(raw[tape_order(count, scenario)])], scenario)
+
+
+def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario) -> tuple[Array, Array]:
+    instrument, state = SimulatedInstrument(spacecraft, scenario), SETS * (clock % 4)[:, None] + np.arange(SETS)
+    slot, levels = rates.slots(state % 16, [state // 16] * 2), sky.levels(time + RECORD_MS // 2, scenario)
+    counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
+    events, counts[..., _REGISTERS] = instrument.analyse(
+        slot[..., _REGISTERS], _SCAN, levels, RECORD_MS / 1000, layout.EVENTS, _tags
+    )
+    return counts.reshape(len(time), -1), np.stack([events[name] for name in ("tag", "pha3", "pha2", "pha1")], axis=-1)
+
+
+def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
+    kind = rate.lstrip("I")
+    if rate.startswith("L"):
+        bits = {1: rate.endswith("Z3"), 2: True, 3: True, 4: rate[1] in "BD", 9: True, 11: rate[1] in "CD"}
+    else:
+        bits = {1: kind.startswith("P"), 5: kind not in ("AS", "BSE"), 8: kind in ("AS", "BSP", "BSE", "PENH")}
+        bits |= {10: not kind.startswith("A"), 11: rate.startswith("II")}
+    tag = sum(layout.tag_bit(number) for number, is_set in bits.items() if is_set)
+    tags: Array = tag | (deep & kind.startswith("A")) * layout.tag_bit(1) | overflowed * layout.TAG_CAUTION
+    return tags
+
+
+def _with_other_records(science: Array) -> list[bytes]:
+    records: list[bytes] = []
+    for index in range(len(science)):
+        others = [layout.MAP] if index == 0 else [layout.ENGINEERING] * (index % _ENGINEERING_EVERY == 0)
+        for kind in [*others, layout.SCIENCE]:
+            record = science[index : index + 1].copy()
+            record["identity"], record["record_number"] = (
+                kind << 4 | record["identity"] & 15,
+                (len(records) + 1) % 65536,
+            )
+            kept = RECORD.itemsize if kind == layout.SCIENCE else layout.HEADER.itemsize
+            records.append(record.tobytes()[:kept].ljust(layout.RECORD_BYTES[kind], b"\0"))
+    return records

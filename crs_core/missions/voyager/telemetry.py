@@ -1,0 +1,71 @@
+"""Take science records apart into rates, events and status words."""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns
+from crs_core.missions.voyager import layout
+from crs_core.reduction.compressed_rates import counts_of_code
+from crs_core.reduction.timeline import EXCELLENT, FILL, POOR
+from crs_core.settings.schema import Voyager
+
+RATE_FRAMES = layout.RATE_WORDS // layout.WORDS_PER_FRAME
+_EVENT_FRAMES = layout.EVENT_WORDS[:, [0, -1]].T // layout.WORDS_PER_FRAME
+_QUALITY_OF_FAULTS = np.array(
+    [FILL if faults & (layout.FILLER | layout.NO_DATA) else POOR if faults else EXCELLENT for faults in range(16)],
+    np.uint8,
+)
+
+
+def decode(raw: Array, settings: Voyager) -> Columns:
+    def twelve_bits(words: Array) -> Array:
+        native = words.astype(np.uint16)
+        return native & 0xFFF if settings.word_alignment == "low" else native >> 4
+
+    data, faults = twelve_bits(raw["data"]), _frame_faults(raw)
+    events = (data.take(positions, axis=1) for positions in layout.EVENT_WORDS.T)
+    return {
+        "clock": raw["mod16"].astype(np.uint32) * 60 + raw["mod60"],
+        "tick_ms": np.full(len(raw), layout.RECORD_MS, np.int32),
+        "length_ms": np.full(len(raw), layout.RECORD_MS, np.int32),
+        **{name: raw[name].astype(np.uint16) for name in ("line", "data_mode", "station")},
+        "frame_faults": faults,
+        "frame_quality": quality_of(faults),
+        "command": twelve_bits(raw["command"]),
+        "status": twelve_bits(raw["status"]),
+        "counts": counts_of_code(12)[data.take(layout.RATE_WORDS, axis=1)],
+        **dict(zip(("tag", "pha3", "pha2", "pha1"), events, strict=True)),
+    }
+
+
+def start_of_record(blocks: Columns) -> Columns:
+    """A header dates the first frame that was received, which is late where the record begins with fill.
+
+    Left so, the record would pass for a repeat of the next. The line count and the fill must both say so.
+    """
+    late = (blocks["line"].astype(np.int64) - 1) // layout.LINES_PER_FRAME
+    leading_fill = np.argmax(blocks["frame_quality"] != FILL, axis=1)
+    late = np.where((late > 0) & (late <= leading_fill), late, 0)
+    return {
+        "time": blocks["time"] - late * layout.FRAME_MS,
+        "line": (blocks["line"] - late * layout.LINES_PER_FRAME).astype(np.uint16),
+    }
+
+
+def quality_of(faults: Array) -> Array:
+    quality: Array = _QUALITY_OF_FAULTS[faults]
+    return quality
+
+
+def over_event_frames(combine: np.ufunc, per_frame: Array) -> Array:
+    """An event's four words lie in one frame or in two."""
+    combined: Array = combine(*(per_frame.take(frames, axis=1) for frames in _EVENT_FRAMES))
+    return combined
+
+
+def _frame_faults(raw: Array) -> Array:
+    faults = np.zeros(raw["quality_words"].shape, np.uint8)
+    for bit, fault in layout.FAULT_OF_QUALITY_BIT.items():
+        faults[raw["quality_words"] & bit != 0] |= fault
+    filler = raw["presence"]["filler"] & layout.FILLER_SEGMENTS != 0
+    per_frame: Array = np.repeat(faults, 8, axis=1) | filler * np.uint8(layout.FILLER)
+    return per_frame

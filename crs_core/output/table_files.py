@@ -1,0 +1,84 @@
+"""Write a table to a CSV or Parquet file of the user's."""
+
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as csv
+import pyarrow.parquet as pq
+
+from crs_core.basics import locations, parquet
+from crs_core.basics.errors import CrsError, UsageError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A path to write to, which takes the target's place only once it is whole."""
+    target = Path(path)
+    partial = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
+    try:
+        with locations.faults(str(target), CrsError):
+            if not target.parent.is_dir():
+                target.parent.mkdir(parents=True)
+            yield partial
+            partial.replace(target)
+    except (FileExistsError, FileNotFoundError):
+        raise CrsError(f"{target}: its folder cannot be made") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def suffix_of(path: str | os.PathLike[str], allowed: Iterable[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in allowed or locations.is_s3(os.fspath(path)):
+        raise UsageError(f"{path}: the output must be a local file that ends in {' or '.join(allowed)}")
+    return suffix
+
+
+def write_table(path: str | os.PathLike[str], schema: pa.Schema, pieces: Iterable[pa.Table]) -> int:
+    """Returns the number of rows."""
+    as_csv = suffix_of(path, (".csv", ".parquet")) == ".csv"
+    rows = 0
+    with replacing(path) as partial, partial.open("wb") as file:
+        if as_csv:
+            writer = csv.CSVWriter(file, for_csv(schema.empty_table()).schema)
+        else:
+            writer = pq.ParquetWriter(file, schema, **parquet.options(schema))
+        with writer:
+            for piece in pieces:
+                writer.write_table(for_csv(piece) if as_csv else piece.cast(schema))
+                rows += len(piece)
+    return rows
+
+
+def for_csv(table: pa.Table) -> pa.Table:
+    """ISO times, bytes in hex, lists with spaces between, and text that no spreadsheet will run."""
+    names = _inert(pa.array(table.column_names)).to_pylist()
+    return pa.table([as_text(column, inert=True) for column in table.columns], names=names)
+
+
+def as_text(column: pa.ChunkedArray, inert: bool = False) -> pa.ChunkedArray:
+    """Numbers and booleans stay as they are."""
+    kind = column.type
+    if pa.types.is_timestamp(kind):
+        plain = column.cast(pa.timestamp(kind.unit)).cast(pa.string())
+        return pc.binary_join_element_wise(pc.replace_substring(plain, " ", "T"), "Z", "")
+    if pa.types.is_fixed_size_binary(kind) or pa.types.is_large_binary(kind):
+        return pa.chunked_array([[None if each is None else each.hex() for each in column.to_pylist()]], pa.string())
+    if pa.types.is_list(kind):
+        items = column.combine_chunks()
+        words = items.values.cast(pa.string()).fill_null("null")
+        joined = pc.binary_join(pa.ListArray.from_arrays(items.offsets, words), " ")
+        return pa.chunked_array([pc.if_else(items.is_null(), None, joined)])
+    if pa.types.is_dictionary(kind) or pa.types.is_string(kind):
+        return _inert(column.cast(pa.string())) if inert else column.cast(pa.string())
+    return column
+
+
+def _inert(text: pa.ChunkedArray) -> pa.ChunkedArray:
+    return pc.replace_substring_regex(text, r"^([=+\-@\t\r])", r"'\1")

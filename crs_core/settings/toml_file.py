@@ -1,0 +1,81 @@
+"""Find and read `crs.toml`."""
+
+import os
+import re
+import tomllib
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from crs_core.basics import locations, text
+from crs_core.basics.errors import UsageError
+from crs_core.settings.schema import Settings
+
+DEFAULT_STORE = "crs-store"
+_LARGEST = 1 << 20
+
+
+def find_config(given: str | None = None) -> str | None:
+    """The file named, or `CRS_CONFIG`, or a `crs.toml` in the working folder."""
+    named = given or os.environ.get("CRS_CONFIG") or ("crs.toml" if os.path.isfile("crs.toml") else None)
+    return named and os.path.abspath(os.path.expanduser(named))
+
+
+def load_settings(path: str | None) -> Settings:
+    if not path:
+        return Settings()
+    try:
+        with open(path, "rb") as file:
+            data = file.read(_LARGEST + 1)
+        if len(data) > _LARGEST:
+            raise UsageError(f"{path}: is too large to be a settings file")
+        values = tomllib.loads(text.decode(data))
+        _check_keys(values, msgspec.to_builtins(Settings()), path)
+        settings = msgspec.convert(values, Settings)
+    except OSError as error:
+        raise UsageError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write a Windows path in 'single quotes'" if re.search("Unescaped|hex value", str(error)) else ""
+        raise UsageError(f"{path}: {error}{hint}") from None
+    except msgspec.ValidationError as error:
+        cause, _, where = str(error).partition(" - at `$.")
+        raise UsageError(f"{path}: bad value for {where.rstrip('`')}: {cause}") from None
+    if settings.response:
+        # Imported only here, because it loads NumPy.
+        from crs_core.response.telescopes import check_overrides
+
+        check_overrides(settings, path)
+    inbox = msgspec.structs.replace(settings.inbox, path=_beside(path, settings.inbox.path))
+    return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
+
+
+def store_url(given: str | None, settings: Settings) -> str:
+    return locations.absolute(given or os.environ.get("CRS_STORE") or settings.store or DEFAULT_STORE)
+
+
+def _beside(config: str, url: str | None) -> str | None:
+    """A relative path in the file starts from the file's folder, wherever the command is typed."""
+    return url if not url or "://" in url else str(Path(config).parent / os.path.expanduser(url))
+
+
+def _check_keys(values: dict[str, Any], defaults: dict[str, Any], path: str, section: str = "") -> None:
+    for key, value in values.items():
+        if key not in defaults:
+            close = get_close_matches(section + key, list(_dotted(msgspec.to_builtins(Settings()))), 1, 0.5)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise UsageError(f"{path}: unknown setting {text.printable(section + key)}{hint}")
+        if isinstance(value, dict) and isinstance(defaults[key], dict) and defaults[key]:
+            _check_keys(value, defaults[key], path, f"{section}{key}.")
+
+
+def _dotted(values: dict[str, Any], section: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in values.items():
+        flat[section + key] = value
+        flat |= _dotted(value, f"{section}{key}.") if isinstance(value, dict) else {}
+    return flat

@@ -1,0 +1,99 @@
+from math import sqrt
+
+import numpy as np
+import pytest
+
+from crs_core import open_store
+from crs_core.analysis import spectrum, time_history
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import duration_ms, to_ms
+from crs_core.missions.simulators import simulate
+from crs_core.simulation.instrument import STAND_IN
+from crs_core.simulation.scenario import PowerLaw, Scenario
+from tests.support.handmade import HELIUM_50_MEV, MIDDLE, PROTON_20_MEV, PROTON_50_MEV, store_of, store_of_events
+
+# One worker simulates the sky for them all.
+pytestmark = pytest.mark.xdist_group("intensity")
+
+AT_10_MEV, INDEX = {"H": 1.0, "He4": 0.4, "C12": 0.1, "O16": 0.1, "Fe56": 0.05}, 1.5
+
+
+@pytest.fixture(scope="module")
+def handmade(tmp_path_factory):
+    events = [PROTON_50_MEV] * 2 + [PROTON_20_MEV] * 2 + [HELIUM_50_MEV]
+    return store_of_events(tmp_path_factory.mktemp("events"), events)
+
+
+@pytest.fixture(scope="module")
+def sky(tmp_path_factory):
+    laws = {name: PowerLaw(level, INDEX) for name, level in AT_10_MEV.items()}
+    scenario = Scenario(to_ms("1979-03-01"), duration_ms("12h"), background=laws)
+    tapes = (simulate(spacecraft, scenario) for spacecraft in ("isee3", "voyager1"))
+    return open_store(store_of(tmp_path_factory.mktemp("sky"), *tapes))
+
+
+def mean_of_law(species, low, high):
+    return AT_10_MEV[species] * 10**INDEX * (high ** (1 - INDEX) - low ** (1 - INDEX)) / (1 - INDEX) / (high - low)
+
+
+def is_recovered(curve):
+    low, high = curve.edges[:-1], curve.edges[1:]
+    expected, widths = mean_of_law(curve.species, low, high), high - low
+    total, error = curve.value @ widths, np.linalg.norm(curve.error * widths)
+    return abs(total - expected @ widths) <= 0.05 * (expected @ widths) + 3 * error
+
+
+@pytest.mark.parametrize(("band", "in_each_block"), [("H:45-55:IA3", 2), ("He4:45-55:IA3", 1)])
+def test_the_formula_worked_by_hand(handmade, band, in_each_block):
+    n, analysed, counted, seconds, geometry, width = 28 * in_each_block, 28 * 5, 28 * 100, 28 * 32, 0.851, 10
+    expected = n * counted / (seconds * geometry * width * analysed)
+    found = time_history(handmade, "isee3", intensities=band, **MIDDLE)[band]
+    assert list(found.extras["events"][0]) == [n]
+    assert found.value == pytest.approx([expected])
+    assert found.error == pytest.approx([expected * sqrt(1 / n - 1 / analysed + 1 / counted)])
+
+
+def test_no_events_is_zero_and_no_data_is_a_gap(handmade):
+    history = time_history(handmade, "isee3", intensities="H:30-40:IA3", stop="1979-03-01T02:00")
+    assert history.table()["H:30-40:IA3"].to_pylist() == [0, None]
+
+
+@pytest.mark.parametrize("band", ["H:1-10", "H:20-10", "H:10-500", "He4:3-5:ID3"])
+def test_a_band_that_no_mode_covers_is_refused(handmade, band):
+    with pytest.raises(UsageError):
+        time_history(handmade, "isee3", intensities=band)
+
+
+@pytest.mark.parametrize("spacecraft", ["isee3", "voyager1"])
+@pytest.mark.parametrize("species", AT_10_MEV)
+def test_a_power_law_comes_back_in_every_mode(sky, spacecraft, species):
+    curves = spectrum(sky, spacecraft, species).curves
+    assert {"IA2", "IA3", "IIA2", "IIA3"} <= {curve.mode for curve in curves}
+    assert [curve.mode for curve in curves if not is_recovered(curve)] == []
+
+
+@pytest.mark.parametrize("species", ["He4", "O16"])
+def test_a_vlet_with_its_stack_supplied(sky, species):
+    curves = spectrum(sky, "isee3", species, ["ID2", "ID3"], settings=STAND_IN).curves
+    assert [is_recovered(curve) for curve in curves] == [True, True]
+
+
+def test_no_events_are_lost_where_a_coarse_third_detector_begins(tmp_path):
+    scenario = Scenario(duration_ms=duration_ms("1d"), background={"H": PowerLaw(AT_10_MEV["H"], INDEX)})
+    store = open_store(store_of(tmp_path, simulate("voyager1", scenario)))
+    for curve in spectrum(store, "voyager1", "H", ["IA3", "LA3"]).curves:
+        assert curve.value[0] == pytest.approx(mean_of_law("H", *curve.edges[:2]), rel=0.05), curve.mode
+
+
+@pytest.mark.parametrize("spacecraft", ["isee3", "voyager1"])
+def test_all_modes_that_apply_are_pooled(sky, spacecraft):
+    (found,) = time_history(sky, spacecraft, intensities="H:5-60", every="12h").series
+    assert found.value[0] == pytest.approx(mean_of_law("H", 5, 60), rel=0.05)
+
+
+def test_a_lets_intensity_takes_the_dead_time_of_its_front_detector(sky):
+    plain = time_history(sky, "voyager1", "LA1", "H:4-7:LA3", every="12h")
+    corrected = time_history(sky, "voyager1", intensities="H:4-7:LA3", every="12h", dead_time=True)
+    factor = 1 / (1 - 1.26e-4 * plain["LA1"].value[0] / 4.5)
+    assert factor > 1.0001
+    assert corrected["H:4-7:LA3"].value[0] == pytest.approx(plain["H:4-7:LA3"].value[0] * factor)
