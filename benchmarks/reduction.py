@@ -17,9 +17,9 @@ import pyarrow.parquet as pq
 from benchmarks.measure import Figure, medians
 from benchmarks.workbench import Workbench
 from crs_core.missions.isee3 import edr, telemetry
-from crs_core.missions.registry import open_tape
 from crs_core.output import table_files
 from crs_core.pipeline.in_memory import reduce_tape
+from crs_core.pipeline.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
 

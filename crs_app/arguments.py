@@ -80,6 +80,13 @@ def _checked(convert: Callable[[str], _Value]) -> Callable[[str], _Value]:
 time = _checked(to_ms)
 
 
+def spacecraft_name(given: str) -> str:
+    # Imported only here, because it loads NumPy.
+    from crs_core.missions import registry
+
+    return registry.spacecraft_name(given)
+
+
 @_checked
 def duration(text: str) -> int:
     terminal.warn(length_warnings(text))
@@ -112,7 +119,8 @@ class Setup:
 
     @classmethod
     def of(cls, arguments: Arguments) -> "Setup":
-        from crs_core.settings.toml_file import find_config, load_settings, store_url
+        from crs_core.pipeline.checked_settings import load_settings
+        from crs_core.settings.toml_file import find_config, store_url
 
         config = find_config(arguments.config)
         settings = load_settings(config)

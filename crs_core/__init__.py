@@ -5,14 +5,25 @@
 """
 
 import os
-from typing import TYPE_CHECKING
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from crs_core import aliases
 from crs_core.version import __version__
 
 if TYPE_CHECKING:
     from crs_core.store.reader import Store
 
 __all__ = ["__version__", "open_store"]
+aliases.install()
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in aliases.MOVED:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return import_module(f"{__name__}.{name}")
 
 
 def open_store(url: str | os.PathLike[str], as_of: int | None = None) -> "Store":

@@ -5,8 +5,8 @@ from prefect.states import Failed
 
 from crs_core.basics import locations
 from crs_core.basics.errors import CrsError, PassingFault
+from crs_core.pipeline.checked_settings import load_settings
 from crs_core.pipeline.intake import Request
-from crs_core.settings.toml_file import load_settings
 from crs_core.store.files import Files
 from crs_core.upkeep.inbox import Inbox
 from flows.batch import conclude, run_tapes

@@ -4,7 +4,7 @@ from prefect import State, flow
 from prefect.states import Failed
 
 from crs_core.basics.errors import CrsError, PassingFault
-from crs_core.settings.toml_file import load_settings
+from crs_core.pipeline.checked_settings import load_settings
 from crs_core.store.files import Files
 from crs_core.upkeep import reruns
 from flows.batch import conclude, run_tapes

@@ -12,8 +12,8 @@ from crs_core.basics import locations
 from crs_core.basics.errors import CrsError, PassingFault, explain
 from crs_core.pipeline import against_store, intake
 from crs_core.pipeline.against_store import Job
+from crs_core.pipeline.checked_settings import load_settings
 from crs_core.pipeline.intake import Outcome
-from crs_core.settings.toml_file import load_settings
 from crs_core.store.catalog import STAGE_TITLES
 from tasks.stages import with_retries
 

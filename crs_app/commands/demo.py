@@ -42,15 +42,15 @@ def demo(arguments: Arguments) -> int:
     from crs_app.prefect.batch import run_batch
     from crs_core import open_store
     from crs_core.basics import locations
+    from crs_core.basics.user_files import replacing
     from crs_core.missions.simulators import simulate
-    from crs_core.output import table_files
     from crs_core.pipeline import intake
     from crs_core.store.files import Files
 
     folder, store = arguments.output, arguments.store or str(arguments.output / "store")
     with terminal.progress(f"Simulating {len(TAPES)} tapes", len(TAPES)) as advance:
         for name, (spacecraft, scenario) in TAPES.items():
-            with table_files.replacing(folder / "tapes" / name) as path:
+            with replacing(folder / "tapes" / name) as path:
                 path.write_bytes(simulate(spacecraft, scenario))
             advance()
     files = Files(store).prepare()

@@ -1,10 +1,9 @@
 """crs export and crs files"""
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, time
+from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, spacecraft_name, time
 from crs_core.basics.errors import UsageError
 from crs_core.basics.text import counted
-from crs_core.missions.interface import spacecraft_name
 
 
 def register(commands: Commands) -> None:
@@ -33,7 +32,7 @@ def register(commands: Commands) -> None:
 
 def export(arguments: Arguments) -> int:
     """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
-    from crs_core.missions.yohkoh import fits
+    from crs_core.missions.registry import MISSIONS
     from crs_core.output.classic_tapes import FTH_SUFFIXES, export_ency, export_fth
     from crs_core.output.table_files import write_table
 
@@ -45,6 +44,7 @@ def export(arguments: Arguments) -> int:
         period = arguments.at, arguments.at + 1
     if arguments.verses is not None and arguments.table != "ency":
         raise UsageError("--verses goes with the table ency")
+    own = MISSIONS[table[0]].views.exports.get(table[1]) if table[0] in MISSIONS else None
     with terminal.progress(f"Exporting {arguments.table}"):
         if arguments.table == "ency":
             volumes, findings = export_ency(store, arguments.spacecraft, output, *period, arguments.verses or "all")
@@ -55,8 +55,8 @@ def export(arguments: Arguments) -> int:
             simulated = any("SIMULATED" in title for title in history["title"].unique().to_pylist())
             export_fth(history, arguments.spacecraft, output, simulated)
             amount = counted(len(history), "row")
-        elif table == ("yohkoh", "sxt_images") and output.lower().endswith(fits.SUFFIXES):
-            amount = counted(fits.export_fits(store, output, *period), "image")
+        elif own and output.lower().endswith(own.suffixes):
+            amount = counted(own.write(store, output, *period), own.noun)
         else:
             amount = counted(write_table(output, store.schema(*table), store.pieces(*table, *period)), "row")
     terminal.say(f"Wrote {amount} of snapshot {store.snapshot.number} to {arguments.output}")

@@ -11,12 +11,12 @@ from crs_app.arguments import (
     add_period_options,
     add_tape_options,
     open_store,
+    spacecraft_name,
     tape_options,
     whole_number,
 )
 from crs_app.commands.tapes import naming
 from crs_core.basics.errors import UsageError
-from crs_core.missions.interface import spacecraft_name
 
 
 def register(commands: Commands) -> None:
@@ -37,9 +37,10 @@ def register(commands: Commands) -> None:
 
 def show_list(arguments: Arguments) -> int:
     """`crs list FILE` lists a tape's records. `crs list isee3 [VIEW]` lists the encyclopedia."""
-    from crs_core.missions.registry import TABLES, open_tape
+    from crs_core.missions.registry import MISSIONS, TABLES
     from crs_core.output import listings
     from crs_core.output.table_files import as_text
+    from crs_core.pipeline.opening import open_tape
     from crs_core.pipeline.sources import read_tape
 
     period = (arguments.start, arguments.stop)
@@ -47,9 +48,10 @@ def show_list(arguments: Arguments) -> int:
     is_file = arguments.view in (None, "records") and os.path.exists(arguments.subject)
     spacecraft = arguments.subject.lower() if is_file else spacecraft_name(arguments.subject)
     if arguments.instrument or arguments.mode:
-        if spacecraft != "yohkoh" or arguments.view not in (None, "roadmap"):
-            raise UsageError("--instrument and --mode go with `crs list yohkoh`")
-        table = listings.observing_log(open_store(arguments), *period, arguments.instrument, arguments.mode)
+        logs = {name: mission.views.log for name, mission in MISSIONS.items() if mission.views.log}
+        if spacecraft not in logs or arguments.view not in (None, "roadmap"):
+            raise UsageError(f"--instrument and --mode go with `crs list {' or '.join(logs)}`")
+        table = logs[spacecraft](open_store(arguments), *period, arguments.instrument, arguments.mode)
     elif spacecraft in TABLES:
         table = listings.of_store(open_store(arguments), spacecraft, arguments.view, *period)
     elif arguments.view not in (None, "records"):

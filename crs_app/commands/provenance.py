@@ -3,8 +3,7 @@
 import json
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, add_snapshot_option, open_store, time
-from crs_core.missions.interface import spacecraft_name
+from crs_app.arguments import Arguments, Commands, add_command, add_snapshot_option, open_store, spacecraft_name, time
 
 
 def register(commands: Commands) -> None:

@@ -12,9 +12,9 @@ from crs_app.arguments import (
     add_period_options,
     interval,
     open_store,
+    spacecraft_name,
     whole_number,
 )
-from crs_core.missions.interface import spacecraft_name
 
 if TYPE_CHECKING:
     from crs_core.analysis.results import Result
@@ -148,8 +148,8 @@ def _settings(arguments: Arguments) -> dict[str, Any]:
 
 
 def _deliver(arguments: Arguments, compute: Callable[[], "Result"]) -> int:
+    from crs_core.basics.user_files import suffix_of
     from crs_core.output.save import ALL_SUFFIXES
-    from crs_core.output.table_files import suffix_of
 
     for path in arguments.output:
         suffix_of(path, ALL_SUFFIXES)

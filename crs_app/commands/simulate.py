@@ -1,17 +1,17 @@
 """crs simulate"""
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, duration, time, whole_number
+from crs_app.arguments import Arguments, Commands, add_command, duration, spacecraft_name, time, whole_number
+from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import iso
-from crs_core.missions.interface import spacecraft_name
-from crs_core.simulation.scenario import FAULTS, ISEE3_ONLY, PowerLaw, Scenario
+from crs_core.simulation.scenario import FAULTS, PowerLaw, Scenario
 
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
     parser.add_argument(
-        "spacecraft", nargs="?", default="isee3", choices=["isee3", "voyager1", "voyager2"], type=spacecraft_name
+        "spacecraft", nargs="?", default="isee3", type=spacecraft_name, help="isee3 (the default), voyager1 or voyager2"
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")
@@ -47,11 +47,15 @@ def harmonic(text: str) -> tuple[float, float]:
 
 def simulate(arguments: Arguments) -> int:
     """Write real EDR bytes, as a SIMH image, for a made-up sky. The same options give the same bytes."""
+    from crs_core.basics.user_files import replacing
     from crs_core.missions import simulators
-    from crs_core.output.table_files import replacing
+    from crs_core.missions.registry import MISSIONS, SIMULATORS
 
-    if arguments.spacecraft != "isee3" and ISEE3_ONLY.intersection(arguments.fault):
-        raise UsageError(f"{' and '.join(sorted(ISEE3_ONLY))} can be simulated for isee3 only")
+    check_choice("spacecraft that can be simulated", arguments.spacecraft, list(SIMULATORS))
+    able = {name: mission.simulator.faults for name, mission in MISSIONS.items() if mission.simulator}
+    if lacking := set(arguments.fault) - {"all"} - able[arguments.spacecraft]:
+        others = ", ".join(name for name, faults in able.items() if lacking <= faults)
+        raise UsageError(f"{' and '.join(sorted(lacking))} can be simulated for {others} only")
     scenario = Scenario(
         start=arguments.start,
         duration_ms=arguments.duration,

@@ -67,6 +67,7 @@ def quicklook(arguments: Arguments) -> int:
 def _look(tape: str, output: Path, suffix: str, setup: Setup, options: "TapeOptions") -> None:
     from crs_core.basics import tables
     from crs_core.basics.locations import name_of
+    from crs_core.basics.user_files import replacing
     from crs_core.output import table_files
     from crs_core.pipeline import intake
     from crs_core.pipeline.in_memory import reduce_tape
@@ -77,7 +78,7 @@ def _look(tape: str, output: Path, suffix: str, setup: Setup, options: "TapeOpti
         reduction = reduce_tape(read_tape(tape, setup.settings.limits), name, setup.settings, options)
         for table, rows in reduction.tables.items():
             table_files.write_table(output / f"{table}.{suffix}", tables.plain_schema(rows.schema), [rows])
-    with table_files.replacing(output / "report.txt") as path:
+    with replacing(output / "report.txt") as path:
         path.write_text(reduction.report.text(), encoding="utf-8")
     outcome = intake.Outcome(name, tape, report=reduction.report)
     terminal.warn(outcome.warnings())

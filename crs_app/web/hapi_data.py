@@ -15,8 +15,7 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics import tables, tape_dates
 from crs_core.basics.arrays import Array, run_starts
 from crs_core.basics.user_times import iso
-from crs_core.missions.interface import MISSIONS
-from crs_core.missions.registry import INSTRUMENTS
+from crs_core.missions.registry import INSTRUMENTS, MISSIONS
 from crs_core.store.reader import Store
 from crs_core.store.work import ENCY
 

@@ -12,9 +12,9 @@ from fastapi.responses import HTMLResponse
 from crs_app.web.prefect_link import PrefectLink
 from crs_core.basics.text import counted, printable
 from crs_core.basics.user_times import When, iso, to_ms
-from crs_core.missions.interface import MISSIONS
+from crs_core.missions.registry import MISSIONS
+from crs_core.pipeline.checked_settings import load_settings
 from crs_core.settings.schema import Settings
-from crs_core.settings.toml_file import load_settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.reader import Store

@@ -8,8 +8,7 @@ from fastapi.responses import RedirectResponse
 
 from crs_app.web.site import CurrentSite
 from crs_core.analysis.coverage import GRADES, coverage
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import INSTRUMENTS
+from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
 from crs_core.store import catalog
 from crs_core.store.catalog import STAGE_TITLES, State, TapeRecord
 from crs_core.store.report import load_report

@@ -17,9 +17,7 @@ from crs_core.basics import tape_dates
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import MS_PER_DAY, duration_ms, to_ms, to_step
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import INSTRUMENTS
-from crs_core.response.telescopes import modes_of
+from crs_core.missions.registry import INSTRUMENTS, modes_of, spacecraft_name
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store, span_of
 from crs_core.store.work import ENCY
@@ -57,7 +55,7 @@ class View:
     def of(cls, kind: Kind, store: Store | None, settings: Settings, query: QueryParams) -> "View":
         """With no period given, the last month of data."""
         present = browsable(store)
-        spacecraft = spacecraft_name(query.get("spacecraft", "")) or next(iter(present), "isee3")
+        spacecraft = spacecraft_name(query.get("spacecraft", "")) or next(iter(present or INSTRUMENTS))
         check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
         if not store or not (held := store.span(spacecraft, ENCY)):
             raise CrsError(f"the store has no {spacecraft} volumes yet")

@@ -8,7 +8,7 @@ from crs_core.basics import tape_dates
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, StoreError
 from crs_core.basics.user_times import to_ms
-from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import spacecraft_name
 from crs_core.store.work import ENCY
 from crs_core.upkeep.provenance import provenance
 

@@ -1,4 +1,7 @@
-"""Science from the encyclopedia. Each function returns a result that has `table()` and `save(path)`."""
+"""Science from the encyclopedia. Each function returns a result that has `table()` and `save(path)`.
+
+Results are plain data. May import store and below, but no mission and no file format.
+"""
 
 from crs_core.analysis.anisotropy import anisotropy
 from crs_core.analysis.fluxplot import time_history

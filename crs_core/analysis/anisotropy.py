@@ -1,4 +1,4 @@
-"""The first two harmonics of ISEE-3's sectored rates: rate(φ) = mean × (1 + Σ aₙ cos n(φ − φₙ))."""
+"""The first two harmonics of sectored rates: rate(φ) = mean × (1 + Σ aₙ cos n(φ − φₙ))."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,9 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.isee3.rates import RATE_NAMES
-from crs_core.missions.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
+from crs_core.missions.registry import MISSIONS, spacecraft_name
 from crs_core.store.reader import Store
 
-SECTORED_RATES = [name.removesuffix("(1)") for name in RATE_NAMES if name.endswith("(1)")]
 HARMONICS = (1, 2)
 
 
@@ -43,13 +40,14 @@ def anisotropy(
     calibration: bool = False,
 ) -> Anisotropy:
     """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin."""
-    if spacecraft_name(spacecraft) != "isee3":
-        raise UsageError("only isee3 spins and has sectored rates")
-    check_choice("sectored rate", name := rate.strip().upper(), SECTORED_RATES)
+    spinning = {name: mission.sectors for name, mission in MISSIONS.items() if mission.sectors}
+    if (layout := spinning.get(spacecraft_name(spacecraft))) is None:
+        raise UsageError(f"only {' or '.join(spinning)} spins and has sectored rates")
+    check_choice("sectored rate", name := rate.strip().upper(), layout.rates)
     selection = Selection(store, spacecraft, start, stop, every, calibration)
-    sums = selection.sums(Rate(f"{name}({n + 1})") for n in range(SECTORS)).values()
+    sums = selection.sums(Rate(f"{name}({n + 1})") for n in range(layout.count)).values()
     counts, seconds = np.column_stack([each.counts for each in sums]), np.column_stack([each.seconds for each in sums])
-    look, whole = sector_centres(name), (counts.sum(axis=0, keepdims=True), seconds.sum(axis=0, keepdims=True))
+    look, whole = layout.centres(name), (counts.sum(axis=0, keepdims=True), seconds.sum(axis=0, keepdims=True))
     series = harmonics(counts, seconds, look)
     if np.isnan(series[0].value).all():
         selection.note(f"no interval has all eight sectors of {name}")
@@ -59,22 +57,22 @@ def anisotropy(
 
 
 def harmonics(counts: Array, seconds: Array, look: Array) -> list[Series]:
-    """From a row of eight sectors for each interval. Errors are Poisson, carried to first order."""
+    """From a row of sectors for each interval. Errors are Poisson, carried to first order."""
     rate, error = ratio(counts, seconds), ratio(np.sqrt(counts), seconds)
-    mean = rate.mean(axis=1)
+    mean, sectors = rate.mean(axis=1), len(look)
 
     def spread(slopes: Array) -> Array:
         return np.asarray(np.sqrt(((slopes * error) ** 2).sum(axis=1)))
 
-    series = [Series("mean_rate", RATE_UNITS, mean, spread(np.array(1 / SECTORS)))]
+    series = [Series("mean_rate", RATE_UNITS, mean, spread(np.array(1 / sectors)))]
     for n in HARMONICS:
         # A sector averages the harmonic over its width, which lowers it by this factor.
-        smearing = np.sin(n * SECTOR_RADIANS / 2) / (n * SECTOR_RADIANS / 2)
+        smearing = np.sinc(n / sectors)
         cosine, sine = rate @ np.cos(n * look), rate @ np.sin(n * look)
-        scale = ratio(np.array(2 / SECTORS / smearing), mean)
+        scale = ratio(np.array(2 / sectors / smearing), mean)
         amplitude, angle = scale * np.hypot(cosine, sine), np.arctan2(sine, cosine)
         turned = n * look - angle[:, None]
-        amplitude_error = spread(scale[:, None] * np.cos(turned) - ratio(amplitude, SECTORS * mean)[:, None])
+        amplitude_error = spread(scale[:, None] * np.cos(turned) - ratio(amplitude, sectors * mean)[:, None])
         defined = np.where(amplitude > 1e-9, 1, np.nan)
         phase_error = np.minimum(np.degrees(ratio(scale * spread(np.sin(turned)), n * amplitude)), 180 / n)
         series.append(Series(f"amplitude{n}", "1", amplitude, amplitude_error))

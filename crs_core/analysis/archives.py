@@ -1,4 +1,4 @@
-"""Time histories from the Helios and Yohkoh tables, which have no volumes."""
+"""Time histories from tables that have no volumes."""
 
 from collections.abc import Iterator, Sequence
 

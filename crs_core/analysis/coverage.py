@@ -9,7 +9,7 @@ import numpy as np
 from crs_core.analysis.results import ratio
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, run_starts
-from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import spacecraft_name
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
 from crs_core.store.reader import Store

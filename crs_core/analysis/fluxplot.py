@@ -13,12 +13,11 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import CURVES
+from crs_core.missions.registry import CURVES, MISSIONS, modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
-from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 
@@ -89,7 +88,8 @@ def _rate_series(selection: Selection, texts: list[str], dead_time: bool | float
 
 
 def _dead_time_factor(selection: Selection, name: str, rate: Array, dead_time: bool | float) -> Array:
-    seconds = dead.SECONDS.get(name, 0.0) if dead_time is True else float(dead_time)
+    known = telescopes.dead_seconds if (telescopes := MISSIONS[selection.spacecraft].telescopes) else {}
+    seconds = known.get(name, 0.0) if dead_time is True else float(dead_time)
     if not 0 <= seconds < 1:
         raise UsageError("a dead time is in seconds, from 0 to 1, as in 2.55e-5")
     if dead_time is True and not seconds:
@@ -120,9 +120,9 @@ def _intensity_series(
 
 
 def _telescope_factors(selection: Selection, bands: list[Band], dead_time: bool | float) -> dict[str, Array]:
-    """A LET is dead while its front detector is."""
+    known = own.dead_while if (own := MISSIONS[selection.spacecraft].telescopes) else {}
     telescopes = {mode.stack.telescope for band in bands for mode in band.modes}
-    fronts = {each: Rate(f"L{each[-1]}1") for each in sorted(telescopes) if each.startswith("LET")}
+    fronts = {each: Rate(known[each]) for each in sorted(telescopes) if each in known}
     if len(fronts) < len(telescopes):
         selection.note("the report corrects only the LETs' intensities for dead time")
     rates = {rate: ratio(sums.counts, sums.seconds) for rate, sums in selection.sums(fronts.values()).items()}

@@ -9,8 +9,7 @@ from crs_core.analysis.results import TimeHistory, ratio, reading
 from crs_core.analysis.selection import Selection
 from crs_core.basics.choices import check_choice
 from crs_core.basics.user_times import Every, When
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import INSTRUMENTS
+from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
 from crs_core.store.reader import Store
 
 FRAMES = "frames"

@@ -56,10 +56,8 @@ def rate_of(mode: Mode) -> Rate:
 def is_readable(stack: Stack, events: Columns, spacecraft: str) -> Array:
     """Not an overflow, and not marked with caution."""
     readable = ~events.get("caution", np.zeros(len(events["tag"]), bool))
-    if spacecraft == "isee3":
-        for analyzer in stack.analyzers:
-            # A HET's counter freezes at zero, and a VLET's at all ones.
-            readable &= events[analyzer.column] != (0 if stack.gain else analyzer.channels - 1)
+    for analyzer in (each for each in stack.analyzers if each.frozen_at is not None):
+        readable &= events[analyzer.column] != analyzer.frozen_at
     return readable
 
 

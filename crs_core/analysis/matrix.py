@@ -3,7 +3,7 @@
 import numpy as np
 
 from crs_core.analysis import archives
-from crs_core.analysis.channel_matrix import helios_matrix
+from crs_core.analysis.channel_matrix import channel_matrix
 from crs_core.analysis.histogram import Histogram, Matrix
 from crs_core.analysis.intensity import is_readable, rate_of
 from crs_core.analysis.results import ratio
@@ -12,12 +12,11 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import When
-from crs_core.missions import helios
-from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import MISSIONS, modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import ABUNDANT
 from crs_core.response.stack import Mode, Stack
-from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 
@@ -48,9 +47,9 @@ def matrix(
     `gain` is "high" by default, where the mode has two. A `tolerance` applies Appendix G's consistency check.
     """
     spacecraft = spacecraft_name(spacecraft)
-    if spacecraft in helios.SPACECRAFT:
+    if spacecraft in MISSIONS and MISSIONS[spacecraft].views.pulse_heights:
         archives.refuse(spacecraft, MeV_axis=in_mev, choice_of_gain=gain, consistency_check=tolerance)
-        return helios_matrix(store, spacecraft, mode, (x, y), (start, stop), compression, log, calibration)
+        return channel_matrix(store, spacecraft, mode, (x, y), (start, stop), compression, log, calibration)
     every = modes_of(spacecraft, settings)
     named = modes_named(every, [mode])
     if gain is not None:

@@ -10,11 +10,11 @@ from crs_core.analysis.results import Origin, Result
 from crs_core.basics import tables
 from crs_core.basics.errors import UsageError
 from crs_core.basics.tables import field
-from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import SPECIES, Species, species_named
 from crs_core.response.stack import Mode
-from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
 
 _NAMES = [field(name, "string", name.capitalize()) for name in ("mode", "species", "telescope", "gain", "rate")]

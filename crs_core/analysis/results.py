@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,8 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.tables import TIME
 from crs_core.basics.user_times import Step
 
+# Found by name as it is called: a result is plain data, and nothing else here may know of file formats.
+_SAVE = "crs_core.output.save:save"
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 
 
@@ -35,10 +38,8 @@ class Result(ABC):
     def table(self) -> pa.Table: ...
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """The suffix chooses the format."""
-        from crs_core.output.save import save
-
-        save(self, path)
+        """The suffix chooses the format: .png, .svg, .pdf, .csv or .parquet, and for series .cdf, .fth or .tap."""
+        resolve_name(_SAVE)(self, path)
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,7 @@ from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import CalendarStep, Every, Step, When, length_warnings, to_step
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import INSTRUMENTS
+from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
 from crs_core.reduction.chapters import key_of
 from crs_core.reduction.coincidence import nominal_words
 from crs_core.reduction.timeline import GOOD

@@ -15,10 +15,10 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.tables import TIME, field
 from crs_core.basics.user_times import When
-from crs_core.missions.interface import spacecraft_name
+from crs_core.missions.registry import modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
-from crs_core.response.telescopes import modes_named, modes_of
+from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 

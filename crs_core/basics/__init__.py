@@ -1,0 +1,1 @@
+"""Arrays, tables, times, text, errors and locations. Imports nothing else of crs."""

@@ -1,67 +1,105 @@
-"""Every format that crs reads, and the tables that each spacecraft has."""
+"""The one registry. Each folder here that has a `mission.py` is entered in it, and `register` enters any other."""
 
-from collections.abc import Mapping, Sequence
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import TypeVar
 
 import pyarrow as pa
 
-from crs_core.basics.errors import TapeError
-from crs_core.missions.classic import fth, reader
-from crs_core.missions.helios import SPACECRAFT as HELIOS
-from crs_core.missions.helios import formats as helios
-from crs_core.missions.isee3 import formats as isee3
-from crs_core.missions.voyager import formats as voyager
-from crs_core.missions.voyager import sedr
-from crs_core.missions.yohkoh import formats as yohkoh
-from crs_core.missions.yohkoh.schema import TABLES as YOHKOH_TABLES
-from crs_core.pipeline.delivery import Reader
-from crs_core.pipeline.recognition import Reading
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
+from crs_core.basics.spacecraft_names import resolve_name
+from crs_core.missions.classic import dialect, fth, reader
+from crs_core.missions.interface import Mission
+from crs_core.reduction.curves import Curve
+from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.format import Format
-from crs_core.settings.schema import Limits
-from crs_core.settings.tape_options import TapeOptions
-from crs_core.tapes.archives import ARCHIVES
-from crs_core.tapes.image import TapeImage
-from crs_core.tapes.mangling import changed_bytes
+from crs_core.response.stack import Mode
+from crs_core.settings.schema import Settings
+from crs_core.simulation.scenario import Scenario
 
-_FORMATS = (yohkoh.YOHKOH, isee3.EDR, sedr.SEDR, voyager.EDR, reader.ENCY, *helios.FORMATS, fth.FTH, isee3.FRAMES)
-FORMATS = {each.name: each for each in _FORMATS}
+_Part = TypeVar("_Part")
 
-TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {
-    "isee3": {**isee3.INSTRUMENT.tables, "flux_history": fth.FIELDS},
-    **{name: {**voyager.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES} for name in voyager.SPACECRAFT},
-    **dict.fromkeys(HELIOS, helios.TABLES),
-    "yohkoh": YOHKOH_TABLES,
-}
-INSTRUMENTS = {"isee3": isee3.INSTRUMENT, **dict.fromkeys(voyager.SPACECRAFT, voyager.INSTRUMENT)}
-CURVES = {**dict.fromkeys(HELIOS, helios.CURVES), "yohkoh": yohkoh.CURVES}
+MISSIONS: dict[str, Mission] = {}
+FORMATS: dict[str, Format] = {}
+# The parts that are most asked for, by spacecraft. A mission that lacks a part has no entry.
+TABLES: dict[str, Mapping[str, Sequence[pa.Field]]] = {}
+INSTRUMENTS: dict[str, Instrument] = {}
+CURVES: dict[str, Mapping[str, Curve]] = {}
+TELESCOPES: dict[str, tuple[str, ...]] = {}
+SIMULATORS: dict[str, Callable[[Scenario], bytes]] = {}
 
 
-def read(data: bytes, limits: Limits, options: TapeOptions | None = None) -> Reading:
-    """The reading that wins the contest, however poor it is."""
-    return Reader(list(FORMATS.values()), limits, options).read(data)
+def register(mission: Mission) -> None:
+    """For this process only. Workers and servers know the missions that have a folder here."""
+    if not mission.name or mission.name in MISSIONS:
+        raise ValueError(f"a mission needs a name of its own, and {mission.name!r} is not one")
+    for each in mission.formats:
+        if FORMATS.get(each.name, each) is not each:
+            raise ValueError(f"another format is called {each.name}")
+    MISSIONS[mission.name] = mission
+    _index()
 
 
-def identify(data: bytes, limits: Limits) -> tuple[TapeImage, Format | None]:
-    """The reading of the file in which a format finds the most, or else the likeliest one."""
-    reading = read(data, limits)
-    return reading.image, reading.format
+def unregister(name: str) -> None:
+    del MISSIONS[name]
+    _index()
 
 
-def open_tape(data: bytes, limits: Limits, options: TapeOptions | None = None) -> tuple[TapeImage, Format]:
-    """Refuses a file that no format knows, that two know equally well, or that a transfer has mangled."""
-    return accept(read(data, limits, options), options)
+def spacecraft_name(given: str) -> str:
+    """As the store spells it: `voyager1` for `Voyager-1` or `V1`. An unknown name comes back as it is."""
+    return resolve_name(given, {name: mission.aliases for name, mission in MISSIONS.items()})
 
 
-def accept(reading: Reading, options: TapeOptions | None) -> tuple[TapeImage, Format]:
-    image = reading.image
-    if reading.doubt:
-        raise TapeError(reading.doubt)
-    if reading.format is None:
-        lengths = sorted(set(image.records["length"].tolist()))
-        sizes = " to ".join(f"{length:,}" for length in dict.fromkeys(lengths[:1] + lengths[-1:]))
-        what = "a file" if image.container == "flat" else f"a {image.container} image with blocks"
-        seen = f"it is {what} of {sizes} bytes" if lengths else f"this {image.container} image has no data"
-        wanted = (options and options.chosen_format) or "a format that crs knows"
-        failure = f"holds no records of {wanted} ({seen})"
-        failure += f"; it may be that it {harm}" if (harm := changed_bytes(image)) else ""
-        raise TapeError(image.findings.explaining(failure) if image.container in ARCHIVES else failure)
-    return image, reading.format
+def modes_of(spacecraft: str, settings: Settings | None = None) -> list[Mode]:
+    """A name such as IA3 stands twice: in high gain for hydrogen and helium, and in low gain for the rest."""
+    check_choice("spacecraft with a known response", spacecraft := spacecraft_name(spacecraft), list(TELESCOPES))
+    telescopes = MISSIONS[spacecraft].telescopes
+    return telescopes.modes((settings or Settings()).response.get(spacecraft, {})) if telescopes else []
+
+
+def check_overrides(settings: Settings, path: str) -> None:
+    """Refuse a `[response]` section that names what no mission has."""
+    try:
+        for spacecraft, telescopes in settings.response.items():
+            check_choice("spacecraft with a known response", spacecraft, list(TELESCOPES))
+            modes_of(spacecraft, settings)
+            for telescope in telescopes:
+                check_choice(f"telescope of {spacecraft}", telescope, TELESCOPES[spacecraft])
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+
+
+def _index() -> None:
+    """In place, since other modules hold these dictionaries."""
+
+    def fill(index: dict[str, _Part], part_of: Callable[[Mission], _Part | None]) -> None:
+        index.clear()
+        index.update({name: part for name, mission in MISSIONS.items() if (part := part_of(mission))})
+
+    fill(TABLES, lambda mission: mission.tables)
+    fill(INSTRUMENTS, lambda mission: mission.instrument)
+    fill(CURVES, lambda mission: mission.views.curves)
+    fill(TELESCOPES, lambda mission: mission.telescopes.names if mission.telescopes else None)
+    fill(SIMULATORS, lambda mission: mission.simulator.write if mission.simulator else None)
+    fill(dialect.DIALECTS, lambda mission: mission.dialect)
+    fill(fth.TITLES, lambda mission: mission.flux_title)
+    own = (each for mission in MISSIONS.values() for each in mission.formats)
+    FORMATS.clear()
+    FORMATS.update({each.name: each for each in (*own, reader.ENCY, fth.FTH)})
+
+
+def _built_in() -> list[Mission]:
+    """Those with an encyclopedia first."""
+    here = Path(__file__).parent
+    folders = (each.name for each in pkgutil.iter_modules([str(here)]) if (here / each.name / "mission.py").exists())
+    found = [each for folder in folders for each in import_module(f"{__package__}.{folder}.mission").MISSIONS]
+    return sorted(found, key=lambda mission: (mission.instrument is None, mission.name))
+
+
+for _mission in _built_in():
+    register(_mission)
+SPACECRAFT = tuple(MISSIONS)
+"""Those that come with crs."""

@@ -1,19 +1,22 @@
-"""The spacecraft that can be simulated."""
+"""Simulated tapes and instruments, by the spacecraft's name."""
 
-from collections.abc import Callable
-from functools import partial
-
-from crs_core.missions.isee3 import simulator as isee3
-from crs_core.missions.voyager import simulator as voyager
+from crs_core.basics.choices import check_choice
+from crs_core.missions.registry import INSTRUMENTS, MISSIONS, SIMULATORS, modes_of, spacecraft_name
+from crs_core.simulation.instrument import InstrumentModel
 from crs_core.simulation.scenario import Scenario
-
-SIMULATORS: dict[str, Callable[[Scenario], bytes]] = {
-    "isee3": isee3.simulate,
-    "voyager1": partial(voyager.simulate, 1),
-    "voyager2": partial(voyager.simulate, 0),
-}
 
 
 def simulate(spacecraft: str, scenario: Scenario) -> bytes:
-    """The bytes of a SIMH tape image."""
+    """The bytes of a SIMH tape image. The same scenario gives the same bytes.
+
+    >>> tape = simulate("voyager1", Scenario(duration_ms=3_600_000))
+    """
+    check_choice("spacecraft that can be simulated", spacecraft := spacecraft_name(spacecraft), list(SIMULATORS))
     return SIMULATORS[spacecraft](scenario)
+
+
+class SimulatedInstrument(InstrumentModel):
+    def __init__(self, spacecraft: str, scenario: Scenario) -> None:
+        simulator = MISSIONS[spacecraft].simulator
+        modes = modes_of(spacecraft, simulator.stand_in if simulator else None)
+        super().__init__(INSTRUMENTS[spacecraft], modes, scenario)

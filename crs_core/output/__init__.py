@@ -1,1 +1,1 @@
-"""Results as files: plots, CSV, Parquet, FTH and CDF."""
+"""Plots, CDF, tables, classic tapes and listings. May import analysis and below, but no mission."""

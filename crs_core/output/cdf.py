@@ -15,7 +15,7 @@ from crs_core.basics.errors import CrsError
 from crs_core.basics.tape_dates import to_calendar
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import MS_PER_DAY, CalendarStep, iso, now, to_ms
-from crs_core.missions.interface import MISSIONS
+from crs_core.missions.registry import MISSIONS
 from crs_core.version import code_version
 
 FILL = -1e31

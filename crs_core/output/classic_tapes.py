@@ -9,13 +9,12 @@ import pyarrow as pa
 from crs_core.basics import tables
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_files import replacing, suffix_of
 from crs_core.basics.user_times import When, to_ms
 from crs_core.missions.classic import fth, layout
-from crs_core.missions.classic.dialect import Dialect
-from crs_core.missions.classic.records import DIALECTS
+from crs_core.missions.classic.dialect import DIALECTS, Dialect
 from crs_core.missions.classic.writer import VolumeWriter
-from crs_core.missions.interface import spacecraft_name
-from crs_core.output.table_files import replacing, suffix_of
+from crs_core.missions.registry import spacecraft_name
 from crs_core.reduction.verses import COINCIDENCE_MAP, RATE_SUMMARY, RAW_RATES
 from crs_core.store.reader import Store
 from crs_core.tapes import simh

@@ -9,8 +9,9 @@ import pyarrow as pa
 from crs_core.analysis.results import INTENSITY_UNITS, Result, Series, TimeHistory
 from crs_core.analysis.spectrum import Spectrum
 from crs_core.basics.tables import TIME
+from crs_core.basics.user_files import replacing, suffix_of
 from crs_core.output.classic_tapes import FTH_SUFFIXES, export_fth
-from crs_core.output.table_files import replacing, suffix_of, write_table
+from crs_core.output.table_files import write_table
 
 PLOTS, TABLES = (".png", ".svg", ".pdf"), (".csv", ".parquet")
 ALL_SUFFIXES = (*PLOTS, *TABLES, ".cdf", *FTH_SUFFIXES)

@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from crs_core.analysis.results import INTENSITY_UNITS, RATE_UNITS, Origin
 from crs_core.basics.user_times import iso
-from crs_core.missions.interface import MISSIONS
+from crs_core.missions.registry import MISSIONS
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -9,8 +9,9 @@ import msgspec
 
 from crs_core.basics.errors import CrsError, PassingFault, TapeError, explain
 from crs_core.basics.user_times import now
-from crs_core.missions.registry import FORMATS, open_tape
-from crs_core.pipeline import in_memory
+from crs_core.missions.registry import FORMATS
+from crs_core.pipeline import steps
+from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
 from crs_core.reduction.format import Facts, Inputs, Product
 from crs_core.settings.schema import Settings
@@ -45,9 +46,7 @@ class Job(msgspec.Struct):
 
 def recipes(tape: TapeRecord, settings: Settings) -> dict[str, Recipe]:
     """What each stage would make of the tape now. Before the format is known, only verify can be told."""
-    plan = {
-        "verify": Recipe("verify", in_memory.VERIFY_VERSION, [tape.sha256 or ""], msgspec.to_builtins(tape.options))
-    }
+    plan = {"verify": Recipe("verify", steps.VERIFY_VERSION, [tape.sha256 or ""], msgspec.to_builtins(tape.options))}
     for name, stage in FORMATS[tape.format].stages.items() if tape.format else ():
         named = {"tape_name": tape.name} if name == "work" else {}
         earlier = [recipe.folder for recipe in plan.values()]
@@ -68,7 +67,7 @@ def verify(job: Job, attempt: int = 1) -> Job:
         recipe = recipes(job.tape, job.settings)["verify"]
         manifest = _reuse(job, stage, recipe)
         if manifest is None:
-            product = in_memory.admit(data, job.settings.limits, job.tape.options)[2]
+            product = steps.admit(data, job.settings.limits, job.tape.options)[2]
             manifest = outputs.write_output(job.files, recipe, product, job.tape.flow_run_id)
         job.tape.format, job.tape.spacecraft = manifest.facts["format"], manifest.facts["spacecraft"]
         job.tape.simulated = bool(manifest.facts.get("simulated"))
@@ -194,5 +193,5 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         image=lambda: open_tape(_stored_bytes(job), job.settings.limits, job.tape.options)[0],
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
-    product = in_memory.run_stage(tape_format, name, inputs)
+    product = steps.run_stage(tape_format, name, inputs)
     return work.in_parts(product, tape_format.collection or tape_format.name) if name == "work" else product

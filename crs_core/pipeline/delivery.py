@@ -60,7 +60,7 @@ class Reader:
         return self._item(file, self._reading(file))
 
     def are_parts(self, first: bytes, second: bytes, adjacent: bool) -> bool:
-        """Whole tapes and Yohkoh's files are numbered too, so the bytes must show a cut."""
+        """Whole tapes and files are numbered too, so the bytes must show a cut."""
         if is_wrapped(first):
             return not self._unwraps_whole(first)
         earlier, later = (self._reading(File("", data)) for data in (first, second))

@@ -1,69 +1,24 @@
 """Look at a tape, or run its stages one after another in memory, with no store and no Prefect."""
 
 import hashlib
-import re
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from crs_core.basics.errors import TapeError
-from crs_core.missions.registry import accept, read
-from crs_core.reduction.format import Facts, Format, Inputs, Product
+from crs_core.pipeline.opening import read
+from crs_core.pipeline.steps import admit, damage_of, describe_image, percent_read, run_stage, verify
+from crs_core.reduction.format import Facts, Inputs
 from crs_core.settings.schema import Limits, Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.store.report import Report, compile_report
 from crs_core.tapes.blocking import describe_blocking
 from crs_core.tapes.findings import Findings, combined
-from crs_core.tapes.image import Fit, TapeImage
-
-VERIFY_VERSION = 2
-_LOST = re.compile(r"([\d,]+) bytes? lost$")
 
 
 @dataclass(frozen=True)
 class Reduction:
     tables: dict[str, pa.Table]
     report: Report
-
-
-def verify(image: TapeImage, tape_format: Format, options: TapeOptions) -> Product:
-    checked = tape_format.verify(image, options)
-    stated = checked.facts["spacecraft"]
-    if stated and options.spacecraft not in (None, stated):
-        checked.findings.warn(f"the tape says that it is {stated}'s, so --spacecraft {options.spacecraft} is ignored")
-    if not stated and options.spacecraft not in (None, *tape_format.spacecraft):
-        raise TapeError(f"is a {tape_format.description}, which cannot be {options.spacecraft}'s")
-    facts = _describe(image, tape_format) | checked.facts | {"spacecraft": stated or options.spacecraft}
-    return Product(checked.tables, facts, checked.findings)
-
-
-def admit(data: bytes, limits: Limits, options: TapeOptions) -> tuple[TapeImage, Format, Product]:
-    """The first stage: tell what the tape is, refuse it if it is mostly unread, and check its headers."""
-    reading = read(data, limits, options)
-    image, tape_format = accept(reading, options)
-    product = verify(image, tape_format, options)
-    if not (reading.fit.is_most or options.salvage):
-        raise _mostly_unread(reading.fit, _damage(image, tape_format), f" as {reading.title()}")
-    product.facts.update(
-        {"bytes": sum(reading.fit)} | ({"bytes_missing": image.bytes_missing} if image.bytes_missing else {})
-    )
-    return image, tape_format, product
-
-
-def run_stage(tape_format: Format, name: str, inputs: Inputs) -> Product:
-    """Records can be lost at any stage, so the last one judges how much of the tape is left."""
-    product = tape_format.stages[name].run(inputs)
-    if name != "work":
-        return product
-    earlier = [inputs.product(each) for each in ("verify", *tape_format.stages) if each != name]
-    findings, header = combined(each.findings for each in (*earlier, product)), earlier[0].facts
-    lost = min(findings.bytes_lost - header.get("bytes_missing", 0), header["bytes"])
-    if not (fit := Fit(header["bytes"] - lost, lost)).is_most:
-        if not inputs.options.salvage:
-            raise _mostly_unread(fit, findings)
-        product.findings.warn(f"only {_percent(fit)} of the tape could be read; it is kept because of --salvage")
-        product.facts["salvaged"] = f"{_percent(fit)} read"
-    return product
 
 
 def reduce_tape(
@@ -86,38 +41,7 @@ def inspect_tape(data: bytes, limits: Limits, options: TapeOptions | None = None
     identity = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
     doubts = Findings([reading.doubt] if reading.doubt else [])
     if tape_format is None:
-        return _describe(image, None) | describe_blocking(image) | identity, combined([doubts, image.findings])
+        return describe_image(image, None) | describe_blocking(image) | identity, combined([doubts, image.findings])
     product = verify(image, tape_format, options or TapeOptions())
-    facts = {"description": tape_format.description} | product.facts | {"read": _percent(reading.fit)} | identity
-    return facts, combined([doubts, _damage(image, tape_format), product.findings])
-
-
-def _damage(image: TapeImage, tape_format: Format) -> Findings:
-    return tape_format.records(image, TapeOptions())[1]
-
-
-def _percent(fit: Fit) -> str:
-    """Rounded down, so that only a whole tape has 100."""
-    return f"{fit.read * 100 // max(fit.read + fit.lost, 1)} %"
-
-
-def _mostly_unread(fit: Fit, findings: Findings, how: str = "") -> TapeError:
-    losses = {line: int(size[1].replace(",", "")) for line in findings.warnings if (size := _LOST.search(line))}
-    cause = max(losses, key=losses.__getitem__, default="its records contradict one another")
-    return TapeError(
-        f"only {_percent(fit)} of it can be read{how}; the greatest loss: {cause}. "
-        "`crs inspect` shows more, and --salvage keeps what there is"
-    )
-
-
-def _describe(image: TapeImage, tape_format: Format | None) -> Facts:
-    return {
-        "format": tape_format.name if tape_format else None,
-        "container": image.container,
-        "compression": list(image.compression),
-        "blocks": image.blocks,
-        "tape_marks": image.tape_marks,
-        "flagged_blocks": int(image.records["flagged"].sum()),
-        "labels": list(image.labels),
-        **{name: list(values) for name, values in (("undone", image.undone), ("other_files", image.papers)) if values},
-    }
+    facts = {"description": tape_format.description} | product.facts | {"read": percent_read(reading.fit)} | identity
+    return facts, combined([doubts, damage_of(image, tape_format), product.findings])

@@ -10,13 +10,11 @@ from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import StoreError, UsageError
 from crs_core.basics.text import printable
 from crs_core.basics.user_times import iso, to_ms
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.isee3.layout import BIT_RATE_OF_FLAG
-from crs_core.missions.registry import FORMATS
+from crs_core.missions.registry import FORMATS, MISSIONS, spacecraft_name
 from crs_core.pipeline.against_store import Job
 from crs_core.pipeline.sources import tapes_in
 from crs_core.settings.schema import Limits, Settings
-from crs_core.settings.tape_options import AUTO, CONTAINERS, SPACECRAFT, TapeOptions
+from crs_core.settings.tape_options import AUTO, CONTAINERS, TapeOptions
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.report import Report
@@ -82,9 +80,10 @@ def tape_options(
         if given is not None:
             check_choice(what, given, [*choices, AUTO])
     if spacecraft is not None:
-        check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), SPACECRAFT)
-    if bit_rate is not None and bit_rate not in BIT_RATE_OF_FLAG:
-        raise UsageError(f"{bit_rate} is no ISEE-3 bit rate; choose from {sorted(set(BIT_RATE_OF_FLAG))}")
+        check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), list(MISSIONS))
+    bit_rates = sorted({each for mission in MISSIONS.values() for each in mission.bit_rates})
+    if bit_rate is not None and bit_rate not in bit_rates:
+        raise UsageError(f"{bit_rate} is no bit rate of bare frames; choose from {bit_rates}")
     start = to_ms(start_time) if start_time else None
     if start is not None and not to_ms("1957-01-01") <= start < to_ms("2100-01-01"):
         raise UsageError(f"{start_time} is not a time at which a spacecraft can have flown")

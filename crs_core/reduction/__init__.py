@@ -1,4 +1,4 @@
-"""The reduction that all spacecraft share: time order, trend check, volumes, chapters and verses.
+"""The reduction that all missions share, and the `Format` interface. May import tapes and below.
 
-A *block* here is a spacecraft's unit of data: 64 minor frames on ISEE-3, a science record on Voyager.
+A *block* here is a spacecraft's unit of data, such as 64 minor frames or a science record.
 """

@@ -1,4 +1,4 @@
-"""The quasi-logarithmic rate codes of Helios and Voyager: a 5-bit shift, then a mantissa."""
+"""The quasi-logarithmic rate codes that several missions share: a 5-bit shift, then a mantissa."""
 
 from functools import cache
 

@@ -1,6 +1,6 @@
 """What a format is made of: a way to recognise it, and stages that are pure functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -52,7 +52,7 @@ class Stage:
 class Format:
     name: str
     description: str
-    spacecraft: tuple[str, ...]
+    spacecraft: Collection[str]
     """Those whose data it can hold."""
     recognise: Callable[[TapeImage], bool]
     """A quick look at the start: whether the format enters the contest for this image."""

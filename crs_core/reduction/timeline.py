@@ -14,7 +14,7 @@ from crs_core.tapes.image import TapeImage, place
 FILL, POOR, GOOD, EXCELLENT = range(4)
 QUALITY_NAMES = {FILL: "fill", POOR: "poor", GOOD: "good", EXCELLENT: "excellent"}
 
-LONGEST_WILD_RUN = 4  # the blocks of one ISEE-3 record
+LONGEST_WILD_RUN = 4  # the most blocks that share a record
 _CLOCK_SLACK_MS = 10_000  # quick-look times may be 5 s off, either way
 _CLOCK_DRIFT = 0.002
 _MOST_GAPS_LISTED = 100

@@ -5,7 +5,7 @@ import numpy as np
 from crs_core.basics.arrays import Array
 from crs_core.settings.schema import Trend
 
-# The low four bits of a classic ISEE-3 rate word.
+# The low four bits of a classic rate word that records both comparisons.
 FAILED_NEXT, FAILED_PREVIOUS, COMPARED_NEXT, COMPARED_PREVIOUS = 8, 4, 2, 1
 _SPIKE = FAILED_NEXT | FAILED_PREVIOUS
 

@@ -1,1 +1,1 @@
-"""How the telescopes respond to particles: ranges, detector stacks, tracks and energy limits."""
+"""How a stack of detectors responds to nuclei: ranges, tracks and modes. May import settings and basics."""

@@ -23,6 +23,8 @@ class Analyzer:
     mev_per_channel: float
     offset: float
     channels: int = 4096
+    frozen_at: int | None = None
+    """The channel that it reads after an overflow, if nothing else marks one."""
 
     def mev(self, channel: Array) -> Array:
         energy: Array = (channel - self.offset) * self.mev_per_channel

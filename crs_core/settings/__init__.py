@@ -1,0 +1,1 @@
+"""What the user tells: `crs.toml`, and the options of one tape. May import basics."""

@@ -2,7 +2,6 @@
 
 import msgspec
 
-SPACECRAFT = ("isee3", "voyager1", "voyager2", "helios1", "helios2", "yohkoh")
 CONTAINERS = ("simh", "aws", "het", "fortran", "ibm-bdw", "ibm-rdw", "vms", "length-prefixed", "flat")
 AUTO = "auto"
 """Takes back a choice that the store remembers."""

@@ -23,7 +23,8 @@ def find_config(given: str | None = None) -> str | None:
     return named and os.path.abspath(os.path.expanduser(named))
 
 
-def load_settings(path: str | None) -> Settings:
+def read_settings(path: str | None) -> Settings:
+    """The names under `[response]` are not checked here, since only the missions know them."""
     if not path:
         return Settings()
     try:
@@ -45,11 +46,6 @@ def load_settings(path: str | None) -> Settings:
     except msgspec.ValidationError as error:
         cause, _, where = str(error).partition(" - at `$.")
         raise UsageError(f"{path}: bad value for {where.rstrip('`')}: {cause}") from None
-    if settings.response:
-        # Imported only here, because it loads NumPy.
-        from crs_core.response.telescopes import check_overrides
-
-        check_overrides(settings, path)
     inbox = msgspec.structs.replace(settings.inbox, path=_beside(path, settings.inbox.path))
     return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
 

@@ -1,1 +1,1 @@
-"""Simulated tapes: real EDR bytes for a made-up sky. Each says in its headers that it is simulated."""
+"""A made-up sky, and an instrument under it. Each mission encodes the tapes. May import response and below."""

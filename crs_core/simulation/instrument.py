@@ -7,21 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from crs_core.basics.arrays import Array, Columns
-from crs_core.missions.registry import INSTRUMENTS
 from crs_core.reduction.coincidence import Term
-from crs_core.response.telescopes import modes_of
-from crs_core.settings.schema import Settings, Telescope
+from crs_core.reduction.encygen import Instrument
+from crs_core.response.stack import Mode
 from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
 from crs_core.simulation.scenario import Scenario
 
-# No source gives the VLET's stack, so the simulator's is made up, after the pattern of a LET.
-STAND_IN_VLET = Telescope(
-    thickness_mm={"DI": 0.035, "DII": 0.035, "E": 0.45},
-    mev_per_channel={"DI": 0.15, "DII": 0.15, "E": 2.0},
-    threshold_mev={"DI": 0.2, "DII": 0.2, "E": 2.0},
-    geometry_cm2_sr={"DII": 0.4, "E": 0.4},
-)
-STAND_IN = Settings(response={"isee3": {"VLET-I": STAND_IN_VLET, "VLET-II": STAND_IN_VLET}})
 _VLET_CONDITIONS = {
     "L": "DI DII !F", "LZ2": "DI DII !F Z2", "LZ12": "DI DII !F Z2 !Z3", "LZ3": "DI DII !F Z3",
     "LZ2E1": "DI DII E !F Z2", "LZ2E2": "DI DII E !F Z2", "LDI": "DI", "LDII": "DII", "LE": "E", "LF": "F",
@@ -38,12 +29,11 @@ class Source:
     condition: list[Term]
 
 
-class SimulatedInstrument:
-    def __init__(self, spacecraft: str, scenario: Scenario) -> None:
+class InstrumentModel:
+    def __init__(self, instrument: Instrument, modes: list[Mode], scenario: Scenario) -> None:
         self.random = np.random.default_rng(scenario.seed)
-        self._instrument, self._fill = INSTRUMENTS[spacecraft], scenario.event_fill
-        self._overflow_to_zero = spacecraft == "isee3"
-        stacks = {mode.stack for mode in modes_of(spacecraft, STAND_IN)}
+        self._instrument, self._fill = instrument, scenario.event_fill
+        stacks = {mode.stack for mode in modes}
         self._beams = {
             (each.telescope, each.detectors[0].name[0], each.gain): beam_into(each, scenario) for each in stacks
         }
@@ -84,7 +74,8 @@ class SimulatedInstrument:
         stack = source.beam.stack
         which, channels = source.beam.draw(source.condition, levels, self.random)
         top = np.array([[each.channels - 1] for each in stack.analyzers])
-        frozen = np.where(channels > top, 0 if self._overflow_to_zero and stack.gain else top, channels)
+        stops = [[each.channels - 1 if each.frozen_at is None else each.frozen_at] for each in stack.analyzers]
+        frozen = np.where(channels > top, stops, channels)
         tag = tag_of(name, source.beam.fired[stack.detectors[2].name][which], np.asarray((channels > top).any(axis=0)))
         return {"tag": tag} | {each.column: row for each, row in zip(stack.analyzers, frozen, strict=True)}
 

@@ -22,7 +22,6 @@ FAULTS = {
     "wrong-length": 0.90,
     "cut-short": 0.99,
 }
-ISEE3_ONLY = frozenset({"calibration", "power-off"})  # how Voyager would show them is in no source
 _SHORTEST_MS = 600_000
 _SHORTEST_WITH_FAULTS_MS = 3_600_000
 _LONGEST_MS = 100 * MS_PER_DAY
@@ -55,7 +54,7 @@ class Scenario:
     background: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(5e-4, 0.3, (0.15, 4e-3, 4e-3, 5e-4)))
     solar_peak: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(20, 2.8, (0.03, 5e-4, 1e-3, 2e-4)))
     anisotropy: tuple[tuple[float, float], ...] = ((0.3, 315), (0.1, 135))
-    """Amplitude and phase in degrees of the first harmonics, for ISEE-3's sectors."""
+    """Amplitude and phase in degrees of the first harmonics, for a spacecraft that has sectors."""
     event_fill: float | None = None
     """Fill this share of the event slots whatever the sky, for benchmarks."""
 

@@ -1,1 +1,1 @@
-"""The store: tapes, stage outputs, the encyclopedia's snapshots and the catalog."""
+"""Files, snapshots, the merge, the catalog and the report. May import the registry and below, but no mission."""

@@ -14,8 +14,7 @@ from crs_core.basics.arrays import Array, within
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import When, to_ms
-from crs_core.missions.interface import spacecraft_name
-from crs_core.missions.registry import TABLES
+from crs_core.missions.registry import TABLES, spacecraft_name
 from crs_core.store import catalog, snapshots
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table

@@ -1,1 +1,4 @@
-"""Tape containers: from a file's bytes to its records, whatever the records hold."""
+"""From bytes to records, whatever they hold: archives, compression, containers and findings.
+
+May import settings and basics.
+"""

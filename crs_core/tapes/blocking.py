@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from crs_core.reduction.format import Facts
 from crs_core.tapes.findings import Findings, combined
 from crs_core.tapes.image import RECORD, TapeImage
 from crs_core.tapes.records import Framing, cut_unframed, matches_of
@@ -78,7 +77,7 @@ def _assembled(image: TapeImage, segments_of: Callable[[bytes, int, int], list[t
     return replace(image, data=b"".join(pieces), records=records, findings=combined([image.findings, findings]))
 
 
-def describe_blocking(image: TapeImage) -> Facts:
+def describe_blocking(image: TapeImage) -> dict[str, int]:
     records = logical_records(image)
     return {} if records is image else {"logical_records": len(records.records)}
 

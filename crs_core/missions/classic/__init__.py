@@ -1,1 +1,1 @@
-"""The original system's own products: WORK and ENCY tapes, and flux time histories."""
+"""The original system's ENCY and FTH tapes, for any mission that brings a dialect. Imports no mission."""

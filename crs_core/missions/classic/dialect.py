@@ -1,4 +1,4 @@
-"""What differs between the classic tapes of ISEE-3 and of Voyager."""
+"""What differs between the classic tapes of one mission and another."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,6 +14,7 @@ from crs_core.reduction.verses import Verse
 
 
 class Dialect(ABC):
+    title: str
     instrument: Instrument
     satellites: Mapping[str, int]
     volume: np.dtype[np.void]
@@ -26,6 +27,13 @@ class Dialect(ABC):
     """The analyzer of each PHA history verse."""
     words_verse: int | None = None
     pha_order: tuple[str, str, str]
+
+    def spacecraft_of(self, satellite: int) -> str | None:
+        return next((name for name, number in self.satellites.items() if number == satellite), None)
+
+    def chapter_likeness(self, record: bytes) -> int:
+        """How much a chapter introduction looks like one of its own, from 0 to 3. The highest wins the record's vote."""
+        return int(len(record) >= self.shortest_chapter)
 
     @abstractmethod
     def write_volumes(self, volumes: pa.Table, out: Packer) -> None: ...
@@ -66,6 +74,10 @@ class Dialect(ABC):
     @property
     def data_types(self) -> list[int]:
         return sorted({*self.instrument.fixed_verses, 1, *self.instrument.rate_of_type})
+
+
+DIALECTS: dict[str, Dialect] = {}
+"""By spacecraft. The registry fills it."""
 
 
 def column(table: pa.Table, name: str, null: int = 0) -> Array:

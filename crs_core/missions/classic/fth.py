@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -35,12 +36,17 @@ _TEXT_BYTES = 132
 _NO_DATA = -1.0
 _PADDING = b"\x00\x40"  # zeros, or EBCDIC blanks
 _RECORD_START = re.compile(rb"(?=\x00[\x01-\x06][\x00-\x1f].{5}[\x40-\xf9]{8})", re.DOTALL)
-_TITLES = {"voyager1": "VOYAGER-1", "voyager2": "VOYAGER-2", "isee3": "ISEE-3"}
-_NAMED = {
-    "voyager1": re.compile(r"\bV(OY(AGER)?|GR)[-_ ]*(1|I)\b", re.IGNORECASE),
-    "voyager2": re.compile(r"\bV(OY(AGER)?|GR)[-_ ]*(2|II)\b", re.IGNORECASE),
-    "isee3": re.compile(r"\bISEE[-_ ]*[3C]\b", re.IGNORECASE),
-}
+
+
+class FluxTitle(NamedTuple):
+    """How a record's title names a spacecraft."""
+
+    written: str
+    pattern: re.Pattern[str]
+
+
+TITLES: dict[str, FluxTitle] = {}
+"""By spacecraft. The registry fills it."""
 
 
 def _head_bytes(items: int) -> int:
@@ -115,7 +121,7 @@ def _entries(record: bytes) -> Array:
 def _verify(image: TapeImage, options: TapeOptions) -> Product:
     image = _open(image)
     texts = [_texts(image.record(index)) for index in range(len(image.records))]
-    named = [name for name, pattern in _NAMED.items() if any(pattern.search(each[0]) for each in texts)]
+    named = [name for name, title in TITLES.items() if any(title.pattern.search(each[0]) for each in texts)]
     facts = {"records": len(texts), "items": list(dict.fromkeys(item for each in texts for item in each[1:]))[:100]}
     facts |= {"simulated": True} if any("SIMULATED" in each[0] for each in texts) else {}
     findings = Findings()
@@ -169,7 +175,7 @@ def records_of(history: pa.Table, spacecraft: str, simulated: bool = False) -> I
     flux = ibm.from_float(
         np.column_stack([np.where(missing, 0, columns["value"]), np.where(missing, _NO_DATA, columns["error"])])
     )
-    name = "SIMULATED " * simulated + _TITLES.get(spacecraft, spacecraft.upper())
+    name = "SIMULATED " * simulated + (TITLES[spacecraft].written if spacecraft in TITLES else spacecraft.upper())
     for group in groups.values():
         for items in (list(group)[n : n + MOST_ITEMS] for n in range(0, len(group), MOST_ITEMS)):
             rows = np.column_stack([group[item] for item in items])
@@ -194,7 +200,7 @@ def _record(name: str, items: list[str], time: Array, flux: Array) -> bytes:
 FTH = Format(
     "fth",
     "flux time history",
-    tuple(_TITLES),
+    TITLES.keys(),
     _recognise,
     _verify,
     {"work": Stage(_write_work, 1, ("monitor.trust_flagged_records",))},

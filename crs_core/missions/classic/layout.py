@@ -1,4 +1,4 @@
-"""The parts of a classic WORK or ENCY tape that ISEE-3 and Voyager share.
+"""The parts of a classic WORK or ENCY tape that all missions share.
 
 Sources: the ISEE-3 Programmer's Guide, Appendix D, and the System Guide, Appendix D.
 """

@@ -10,6 +10,7 @@ from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.errors import TapeError
 from crs_core.basics.user_times import iso
 from crs_core.missions.classic import layout, records
+from crs_core.missions.classic.dialect import DIALECTS
 from crs_core.missions.classic.records import Contents
 from crs_core.missions.classic.verses import VerseReader
 from crs_core.reduction import verses
@@ -24,7 +25,6 @@ from crs_core.settings.tape_options import TapeOptions
 from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage
 
-_VOYAGER_OF_ID = {1: "voyager1", 2: "voyager2", 0: "voyager2"}  # an EDR calls Voyager 2 number 0
 _MINUTE_MS = 60_000
 
 
@@ -44,9 +44,9 @@ def _verify(image: TapeImage, options: TapeOptions) -> Product:
     contents = records.sort_records(*records.open_records(image))
     volumes = contents.volume_introductions()
     satellite = int(np.bincount(volumes["satellite"], minlength=1).argmax())
-    spacecraft = "isee3" if contents.dialect is records.ISEE3 else _VOYAGER_OF_ID.get(satellite)
-    if spacecraft is None and options.spacecraft == "isee3":
-        raise TapeError("is a Voyager encyclopedia, so it cannot be isee3's")
+    spacecraft = contents.dialect.spacecraft_of(satellite)
+    if spacecraft is None and DIALECTS.get(options.spacecraft or "", contents.dialect) is not contents.dialect:
+        raise TapeError(f"is a {contents.dialect.title} encyclopedia, so it cannot be {options.spacecraft}'s")
     facts: Facts = {"spacecraft": spacecraft, "satellite": satellite, "logical_records": len(contents.image.records)}
     facts |= {"volumes": len(volumes), "chapters": len(contents.chapters)}
     facts["data_types"] = sorted(code for code, found in contents.verses.items() if found)
@@ -250,7 +250,7 @@ def _list_records(image: TapeImage, options: TapeOptions) -> tuple[pa.Table, Fin
 ENCY = Format(
     "classic-ency",
     "classic WORK or ENCY tape",
-    tuple(records.DIALECTS),
+    DIALECTS.keys(),
     records.recognise,
     _verify,
     {

@@ -10,17 +10,13 @@ import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.missions.classic import layout
-from crs_core.missions.classic.dialect import Dialect
-from crs_core.missions.isee3.classic import Isee3Dialect
-from crs_core.missions.voyager.classic import VoyagerDialect
+from crs_core.missions.classic.dialect import DIALECTS, Dialect
 from crs_core.reduction.verses import COINCIDENCE_MAP, MOST_DATA_TYPES, RATE_SUMMARY, RAW_RATES
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage
 from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_unframed, matches_of
 
-ISEE3, VOYAGER = Isee3Dialect(), VoyagerDialect()
-DIALECTS: dict[str, Dialect] = {name: each for each in (ISEE3, VOYAGER) for name in each.satellites}
 _START = struct.Struct(">BBxBi")
 # No chapter and no verse; then, from byte 20, a year, month, day, hour and minute, and a count of chapters.
 _VOLUME = re.compile(
@@ -28,8 +24,7 @@ _VOLUME = re.compile(
     re.DOTALL,
 )
 _SHORTEST_VOLUME, _LONGEST_VOLUME = 96, 128
-_LONGEST_VOYAGER_CHAPTER, _LONGEST_CHAPTER = 232, 320  # with room for padding
-_HET_STATUS_NUMBERS = slice(140, 152, 2)
+_LONGEST_CHAPTER = 320  # with room for padding
 
 
 @dataclass
@@ -111,7 +106,7 @@ def open_records(image: TapeImage) -> tuple[TapeImage, Dialect]:
         found = cut(image.with_records(sample, Findings()), dialect)
         return found.findings.bytes_lost, _dialect(found) is not dialect
 
-    dialect = min((ISEE3, VOYAGER), key=misfit)
+    dialect = min(dict.fromkeys(DIALECTS.values()), key=misfit)
     return cut(image, dialect), dialect
 
 
@@ -154,16 +149,14 @@ def _fits(needed: int, record: bytes) -> bool:
 
 
 def _dialect(image: TapeImage) -> Dialect:
-    """The two differ in the length of every verse but the events, and of the chapter introduction."""
-    votes = {ISEE3: 0, VOYAGER: 0}
+    """They differ in the length of every verse but the events, and of the chapter introduction."""
+    votes = dict.fromkeys(DIALECTS.values(), 0)
     for index, (offset, length) in enumerate(image.records[["offset", "length"]][:256].tolist()):
         if length < layout.PREFACE_BYTES or not image.data[offset]:
             continue
         if image.record(index, 2)[1] == 0:
-            # Padding can make the lengths alike, but only ISEE-3 numbers its status bytes.
-            numbered = image.record(index)[_HET_STATUS_NUMBERS] == bytes(range(6))
-            voyager = VOYAGER.shortest_chapter <= length <= _LONGEST_VOYAGER_CHAPTER and not numbered
-            votes[VOYAGER if voyager else ISEE3] += 1
+            likeness = {dialect: dialect.chapter_likeness(image.record(index)) for dialect in votes}
+            votes[max(likeness, key=likeness.__getitem__)] += 1
             continue
         for dialect in votes:
             votes[dialect] += 2 * (0 <= length - verse_length(dialect, image.data, offset) < layout.EVENT_BYTES)

@@ -1,1 +1,1 @@
-"""ISEE-3's medium-energy cosmic-ray experiment: two HETs and two VLETs."""
+"""ISEE-3: EDR tapes and bare frames, telescopes, simulator and views. Imports no other mission."""

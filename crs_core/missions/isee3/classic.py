@@ -27,9 +27,11 @@ _TREND_BITS = {
 }
 _SECTORED = np.zeros(layout.COUNTERS, bool)
 _SECTORED[layout.HET_SECTORS] = _SECTORED[layout.VLET_SECTORS] = True
+_HET_STATUS_NUMBERS = slice(140, 152, 2)
 
 
 class Isee3Dialect(Dialect):
+    title = "ISEE-3"
     instrument = INSTRUMENT
     satellites = {"isee3": 0}  # noqa: RUF012
     volume = np.dtype(
@@ -76,6 +78,13 @@ class Isee3Dialect(Dialect):
     histories = {3: "VLET", 4: "HET"}  # noqa: RUF012
     words_verse = 23
     pha_order = ("pha1", "pha2", "pha3")
+
+    def spacecraft_of(self, satellite: int) -> str:
+        return "isee3"
+
+    def chapter_likeness(self, record: bytes) -> int:
+        """Padding can make the lengths alike, but only ISEE-3 numbers its status bytes."""
+        return 3 if record[_HET_STATUS_NUMBERS] == bytes(range(6)) else 1
 
     def write_volumes(self, volumes: pa.Table, out: Packer) -> None:
         limits = [json.loads(text or "{}") for text in volumes["analog_limits"].to_pylist()]
@@ -207,3 +216,6 @@ class Isee3Dialect(Dialect):
 
     def read_event_flags(self, flags: Array, tag: Array) -> Verse:
         return {"quality": flags >> 2}
+
+
+ISEE3 = Isee3Dialect()

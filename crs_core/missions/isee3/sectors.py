@@ -3,7 +3,9 @@
 import numpy as np
 
 from crs_core.basics.arrays import Array
+from crs_core.missions.isee3.rates import RATE_NAMES
 
+SECTORED_RATES = [name.removesuffix("(1)") for name in RATE_NAMES if name.endswith("(1)")]
 SECTORS = 8
 SECTOR_RADIANS = 2 * np.pi / SECTORS
 

@@ -4,14 +4,23 @@ import numpy as np
 
 from crs_core.basics.arrays import Array, Columns, previous, run_starts, take
 from crs_core.basics.user_times import MS_PER_DAY
-from crs_core.missions.isee3 import edr_writer, layout, rates
+from crs_core.missions.isee3 import edr_writer, layout, rates, telescopes
 from crs_core.missions.isee3.formats import INSTRUMENT
 from crs_core.missions.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
+from crs_core.settings.schema import Settings, Telescope
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
-from crs_core.simulation.instrument import SimulatedInstrument
+from crs_core.simulation.instrument import InstrumentModel
 from crs_core.simulation.scenario import Scenario
 
+# No source gives the VLET's stack, so the simulator's is made up, after the pattern of a LET.
+STAND_IN_VLET = Telescope(
+    thickness_mm={"DI": 0.035, "DII": 0.035, "E": 0.45},
+    mev_per_channel={"DI": 0.15, "DII": 0.15, "E": 2.0},
+    threshold_mev={"DI": 0.2, "DII": 0.2, "E": 2.0},
+    geometry_cm2_sr={"DII": 0.4, "E": 0.4},
+)
+STAND_IN = Settings(response={"isee3": {"VLET-I": STAND_IN_VLET, "VLET-II": STAND_IN_VLET}})
 SPIN_TICKS = 24_576  # 3 s
 _NOMINAL_COMMANDS = 0b111 << 45  # calibration enabled, both gains automatic
 _SUPPRESS_HET1_G1 = 1 << 6
@@ -63,7 +72,10 @@ def _state(time: Array, length_ms: int, scenario: Scenario) -> Columns:
 
 def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns:
     """Particles arrive during a block. Its events are read out at once, and its counts in the next block."""
-    instrument, step = SimulatedInstrument("isee3", scenario), state["het_step"]
+    instrument, step = (
+        InstrumentModel(INSTRUMENT, telescopes.modes(STAND_IN.response["isee3"]), scenario),
+        state["het_step"],
+    )
     slot = rates.slots(step % 16, np.column_stack([step >= 16] * 2), state["vlet_position"], 0)
     levels, block_seconds = sky.levels(state["time"] + length_ms // 2, scenario), length_ms / 1000
     seconds = np.full(layout.COUNTERS, block_seconds)
@@ -80,7 +92,7 @@ def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns
     return events | {"counts": previous(counts, 0)}
 
 
-def _analyse(instrument: SimulatedInstrument, slots: Array, levels: Array, seconds: float) -> tuple[Columns, Array]:
+def _analyse(instrument: InstrumentModel, slots: Array, levels: Array, seconds: float) -> tuple[Columns, Array]:
     events, arrived = instrument.analyse(slots[:, None], list(range(slots.shape[1])), levels, seconds, 32, _tags)
     return events, arrived[:, 0]
 

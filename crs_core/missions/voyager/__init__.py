@@ -1,1 +1,1 @@
-"""Voyager 1 and 2: the Cosmic Ray Subsystem, and the trajectory tapes."""
+"""Voyager 1 and 2: EDR and SEDR tapes, telescopes, simulator and views. Imports no other mission."""

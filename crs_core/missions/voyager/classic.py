@@ -19,9 +19,11 @@ _OFF_TREND = 0x08
 _RATE_WORDS_PER_FRAME = 3
 _FRAME_SECONDS = layout.RECORD_MS / layout.FRAMES_PER_RECORD / 1000
 _ALWAYS_READ = rates.RATE_NAMES.index("TAN") + 1
+_LONGEST_CHAPTER = 232  # with room for padding
 
 
 class VoyagerDialect(Dialect):
+    title = "Voyager"
     instrument = INSTRUMENT
     satellites = {"voyager1": 1, "voyager2": 2}  # noqa: RUF012
     volume = np.dtype(
@@ -55,6 +57,13 @@ class VoyagerDialect(Dialect):
     map_bytes = 112
     histories = {3: "PHA"}  # noqa: RUF012
     pha_order = ("pha3", "pha2", "pha1")
+
+    def spacecraft_of(self, satellite: int) -> str | None:
+        """An EDR calls Voyager 2 number 0."""
+        return super().spacecraft_of(satellite or 2)
+
+    def chapter_likeness(self, record: bytes) -> int:
+        return 2 * (self.shortest_chapter <= len(record) <= _LONGEST_CHAPTER)
 
     def write_volumes(self, volumes: pa.Table, out: Packer) -> None:
         """No source says how the limits and the quality masks are coded, so they stay zero."""
@@ -135,3 +144,6 @@ class VoyagerDialect(Dialect):
 
     def read_event_flags(self, flags: Array, tag: Array) -> Verse:
         return {"faults": flags >> 1, "quality": quality_of(flags >> 1), "caution": tag & layout.TAG_CAUTION != 0}
+
+
+VOYAGER = VoyagerDialect()

@@ -5,13 +5,16 @@ import numpy as np
 from crs_core.basics import tape_dates
 from crs_core.basics.arrays import Array
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
-from crs_core.missions.voyager import layout, rates
+from crs_core.missions.voyager import layout, rates, telescopes
+from crs_core.missions.voyager.formats import INSTRUMENT
 from crs_core.missions.voyager.layout import RECORD, RECORD_MS, SETS
 from crs_core.reduction.compressed_rates import code_of_counts
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
-from crs_core.simulation.instrument import SimulatedInstrument
+from crs_core.simulation.instrument import InstrumentModel
 from crs_core.simulation.scenario import Scenario
+
+UNKNOWN_FAULTS = frozenset({"calibration", "power-off"})  # how Voyager would show them is in no source
 
 _GS3 = 0x0A
 _CLOCK_ZERO = to_ms("1977-01-01")
@@ -44,7 +47,8 @@ def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
 
 
 def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario) -> tuple[Array, Array]:
-    instrument, state = SimulatedInstrument(spacecraft, scenario), SETS * (clock % 4)[:, None] + np.arange(SETS)
+    instrument = InstrumentModel(INSTRUMENT, telescopes.modes(spacecraft, {}), scenario)
+    state = SETS * (clock % 4)[:, None] + np.arange(SETS)
     slot, levels = rates.slots(state % 16, [state // 16] * 2), sky.levels(time + RECORD_MS // 2, scenario)
     counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
     events, counts[..., _REGISTERS] = instrument.analyse(

@@ -1,1 +1,1 @@
-"""Yohkoh's reformatted files and logs, after its File Control Document."""
+"""Yohkoh's reformatted files and logs. Imports no other mission."""

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from crs_core.basics import tables
 from crs_core.basics.errors import CrsError
+from crs_core.basics.user_files import replacing
 from crs_core.basics.user_times import iso, to_ms
+from crs_core.missions.interface import Tables
 from crs_core.missions.yohkoh.schema import KEYS
-from crs_core.output.table_files import replacing
-from crs_core.store.reader import Store
 
 SUFFIXES = (".fits", ".fit", ".fts")
 _FILTERS_A = (None, "Open", "Narrow band", "Quartz lens", "Diffuser", "Wide band", "Neutral density", None)
@@ -20,7 +20,7 @@ _EXPOSURE_MODES = ("normal", "dark", "LTF", None)
 _SUMMING = (1, 2, None, 4)
 
 
-def export_fits(store: Store, path: str | os.PathLike[str], start: int | None, stop: int | None) -> int:
+def export_fits(store: Tables, path: str | os.PathLike[str], start: int | None, stop: int | None) -> int:
     """The first image is the primary one, and the others are extensions. Returns how many there are."""
     try:
         from astropy.io import fits

@@ -7,8 +7,8 @@ from crs_core import open_store
 from crs_core.analysis import spectrum, time_history
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import duration_ms, to_ms
+from crs_core.missions.isee3.simulator import STAND_IN
 from crs_core.missions.simulators import simulate
-from crs_core.simulation.instrument import STAND_IN
 from crs_core.simulation.scenario import PowerLaw, Scenario
 from tests.support.handmade import HELIUM_50_MEV, MIDDLE, PROTON_20_MEV, PROTON_50_MEV, store_of, store_of_events
 

@@ -18,7 +18,8 @@ from crs_core.analysis.selection import interval_edges
 from crs_core.basics.errors import UsageError
 from crs_core.basics.spacecraft_names import resolve_name
 from crs_core.basics.user_times import CalendarStep, iso, to_datetime, to_ms
-from crs_core.missions.interface import ALIASES, MISSIONS, spacecraft_name
+from crs_core.missions.interface import ALIASES
+from crs_core.missions.registry import MISSIONS, spacecraft_name
 from crs_core.pipeline import intake
 from crs_core.settings.tape_options import TapeOptions
 from tests.support import containers, helios_bytes, isee3_bits

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from crs_core.missions.registry import modes_of
 from crs_core.response.ranges import energy_of, range_of
 from crs_core.response.species import SPECIES, species_named
-from crs_core.response.telescopes import modes_of
 from tests.support.data import public, read_csv
 from tests.support.stores import save
 

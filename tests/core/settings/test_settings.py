@@ -7,9 +7,9 @@ from crs_core import open_store
 from crs_core.basics.errors import UsageError
 from crs_core.missions import registry
 from crs_core.pipeline import against_store
+from crs_core.pipeline.checked_settings import load_settings
 from crs_core.reduction.format import Stage
 from crs_core.settings.schema import Settings
-from crs_core.settings.toml_file import load_settings
 from tests.support.data import NEW_YEAR, ROOT
 from tests.support.stores import assert_same, contents, ingest, rerun, save
 

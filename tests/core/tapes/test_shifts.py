@@ -3,8 +3,8 @@
 import pytest
 
 from crs_core.missions.isee3 import edr as isee3
-from crs_core.missions.registry import open_tape
 from crs_core.missions.voyager import edr as voyager
+from crs_core.pipeline.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.tapes import aws
 from tests.support import containers as write

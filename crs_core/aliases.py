@@ -1,0 +1,116 @@
+"""The import paths of earlier releases, and where their names live now.
+
+An old path gives the very module that took its place. Names that went elsewhere are found in the modules after it.
+"""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from types import ModuleType
+from typing import Any
+
+_BASICS = ("arrays", "choices", "errors", "folders", "ibm", "locations", "parquet", "tables", "text")
+
+# Paths are within crs_core unless they say otherwise. A folder stands for all that is in it.
+# "OLD=MODULE:NEW" is a name that changed.
+MOVED: dict[str, tuple[str, ...]] = {
+    **{name: (f"basics.{name}",) for name in _BASICS},
+    **{name: (f"missions.{name}",) for name in ("classic", "helios", "isee3", "voyager", "yohkoh")},
+    "analysis.anisotropy": ("analysis.anisotropy", "missions.isee3.sectors"),
+    "analysis.dead_time": ("analysis.dead_time", "SECONDS=missions.voyager.telescopes:DEAD_SECONDS"),
+    "analysis.helios_matrix": ("analysis.channel_matrix", "helios_matrix=analysis.channel_matrix:channel_matrix"),
+    "classic.export": ("output.classic_tapes",),
+    "classic.records": ("missions.classic.records", "missions.isee3.classic", "missions.voyager.classic"),
+    "compressed_rates": ("reduction.compressed_rates",),
+    "config": ("settings.toml_file", "pipeline.checked_settings"),
+    "curves": ("reduction.curves",),
+    "dates": ("basics.tape_dates",),
+    "export": ("output.table_files", "basics.user_files"),
+    "findings": ("tapes.findings",),
+    "formats": ("missions.registry", "pipeline.opening"),
+    "intake": ("pipeline.intake",),
+    "listings": ("output.listings", "missions.yohkoh.views"),
+    "missions": ("missions", "missions.registry"),
+    "options": ("settings.tape_options", "missions.registry"),
+    "pipeline": ("pipeline", "pipeline.against_store"),
+    "plain_work": ("reduction.record_tables",),
+    "reduce": ("pipeline.in_memory", "pipeline.steps"),
+    "report": ("store.report",),
+    "response.telescopes": ("response.telescopes", "missions.registry"),
+    "settings": ("settings", "settings.schema"),
+    "simulation.instrument": ("simulation.instrument", "missions.simulators", "missions.isee3.simulator"),
+    "simulation.isee3": ("missions.isee3.simulator",),
+    "simulation.isee3_edr": ("missions.isee3.edr_writer",),
+    "simulation.scenario": ("simulation.scenario", "ISEE3_ONLY=missions.voyager.simulator:UNKNOWN_FAULTS"),
+    "simulation.tapes": ("missions.simulators",),
+    "simulation.voyager": ("missions.voyager.simulator",),
+    "stage": ("reduction.format",),
+    "times": ("basics.user_times",),
+    "crs_app.batch": ("crs_app.prefect.batch",),
+    "crs_app.prefect_process": ("crs_app.prefect.server_process",),
+    "crs_app.prefect_server": ("crs_app.prefect.hosting",),
+    "crs_app.runner_process": ("crs_app.prefect.runner_process",),
+}
+
+
+def install() -> None:
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+
+
+def _full(path: str) -> str:
+    return path if path.startswith("crs_") else f"crs_core.{path}"
+
+
+_PLACES = {_full(old): places for old, places in MOVED.items()}
+
+
+def _places_of(name: str) -> tuple[str, ...] | None:
+    folder, _, module = name.rpartition(".")
+    if name not in _PLACES and folder in _PLACES and (new := _full(_PLACES[folder][0])) != folder:
+        return (f"{new}.{module}",)
+    return _PLACES.get(name)
+
+
+def _look_also_in(module: ModuleType, places: Sequence[str]) -> None:
+    """Only when a name is asked for, so that nothing is imported sooner than it was."""
+
+    def find(name: str) -> Any:
+        if name == "__all__":
+            sources = [module, *(import_module(_full(place)) for place in places if "=" not in place)]
+            renamed = [place.partition("=")[0] for place in places if "=" in place]
+            return [each for source in sources for each in vars(source) if not each.startswith("_")] + renamed
+        for place in () if name.startswith("_") else places:
+            old, _, target = place.rpartition("=")
+            path, _, new = target.partition(":")
+            if old in ("", name) and (new or name) in (found := vars(import_module(_full(path)))):
+                return found[new or name]
+        raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+    if places:
+        vars(module)["__getattr__"] = find
+
+
+class _StillThere(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        _look_also_in(module, _PLACES[module.__name__][1:])
+
+
+class _Moved(SourceFileLoader):
+    def exec_module(self, module: ModuleType) -> None:
+        first, *others = _places_of(module.__name__) or ()
+        sys.modules[module.__name__] = import_module(_full(first))
+        _look_also_in(sys.modules[module.__name__], others)
+
+
+class _Finder:
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        if (places := _places_of(name)) is None:
+            return None
+        if _full(places[0]) != name:
+            return ModuleSpec(name, _Moved(name, "")) if name in _PLACES or PathFinder.find_spec(name, path) else None
+        if (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _StillThere(name, spec.origin)
+        return spec

@@ -1,0 +1,18 @@
+"""All that the two Helios spacecraft bring to the registry."""
+
+from crs_core.missions.helios import SPACECRAFT, formats, views
+from crs_core.missions.interface import Mission, Views
+
+MISSIONS = [
+    Mission(
+        f"Helios {number}",
+        "Helios",
+        "E7>Cosmic Ray Experiment, and merged plasma and field data",
+        name=name,
+        aliases=(f"H{number}", f"Helios {letter}", f"Helios {'I' * number}"),
+        formats=formats.FORMATS,
+        tables=formats.TABLES,
+        views=Views(curves=formats.CURVES, pulse_heights=views.pulse_heights),
+    )
+    for name, number, letter in zip(SPACECRAFT, (1, 2), "AB", strict=True)
+]

@@ -1,0 +1,38 @@
+"""All that the two Voyagers bring to the registry."""
+
+import re
+from functools import partial
+
+from crs_core.missions.classic import fth
+from crs_core.missions.interface import Mission, Simulator, Telescopes, Views
+from crs_core.missions.voyager import formats, layout, sedr, simulator, telescopes, views
+from crs_core.missions.voyager.classic import VOYAGER
+from crs_core.simulation.scenario import FAULTS
+
+
+def _voyager(number: int, numeral: str) -> Mission:
+    name = f"voyager{number}"
+    spacecraft_id = next(code for code, each in layout.SPACECRAFT_OF_ID.items() if each == name)
+    named = re.compile(rf"\bV(OY(AGER)?|GR)[-_ ]*({number}|{numeral})\b", re.IGNORECASE)
+    return Mission(
+        f"Voyager {number}",
+        "Voyager",
+        "CRS>Cosmic Ray Subsystem",
+        "E. C. Stone",
+        "California Institute of Technology",
+        name=name,
+        aliases=(f"V{number}", f"VG{number}", f"VGR{number}", f"Voyager {numeral}"),
+        formats=(formats.EDR, sedr.SEDR),
+        tables={**formats.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES},
+        instrument=formats.INSTRUMENT,
+        telescopes=Telescopes(
+            telescopes.NAMES, partial(telescopes.modes, name), telescopes.DEAD_SECONDS, telescopes.DEAD_WHILE
+        ),
+        dialect=VOYAGER,
+        flux_title=fth.FluxTitle(f"VOYAGER-{number}", named),
+        simulator=Simulator(partial(simulator.simulate, spacecraft_id), frozenset(FAULTS) - simulator.UNKNOWN_FAULTS),
+        views=Views(status=views.status, chapter_columns=("data_mode",)),
+    )
+
+
+MISSIONS = [_voyager(1, "I"), _voyager(2, "II")]

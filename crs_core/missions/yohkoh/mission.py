@@ -1,0 +1,21 @@
+"""All that Yohkoh brings to the registry."""
+
+from crs_core.missions.interface import Export, Mission, Views
+from crs_core.missions.yohkoh import fits, formats, schema, views
+
+MISSIONS = [
+    Mission(
+        "Yohkoh",
+        "Yohkoh",
+        "HXT-WBS>Hard X-ray Telescope and Wide Band Spectrometer",
+        name="yohkoh",
+        aliases=("Solar-A",),
+        formats=(formats.YOHKOH,),
+        tables=schema.TABLES,
+        views=Views(
+            curves=formats.CURVES,
+            log=views.observing_log,
+            exports={"sxt_images": Export(fits.SUFFIXES, "image", fits.export_fits)},
+        ),
+    )
+]

@@ -1,0 +1,85 @@
+"""What the stages do, whether they run in memory or against a store."""
+
+import re
+
+from crs_core.basics.errors import TapeError
+from crs_core.pipeline.opening import accept, read
+from crs_core.reduction.format import Facts, Format, Inputs, Product
+from crs_core.settings.schema import Limits
+from crs_core.settings.tape_options import TapeOptions
+from crs_core.tapes.findings import Findings, combined
+from crs_core.tapes.image import Fit, TapeImage
+
+VERIFY_VERSION = 2
+_LOST = re.compile(r"([\d,]+) bytes? lost$")
+
+
+def verify(image: TapeImage, tape_format: Format, options: TapeOptions) -> Product:
+    checked = tape_format.verify(image, options)
+    stated = checked.facts["spacecraft"]
+    if stated and options.spacecraft not in (None, stated):
+        checked.findings.warn(f"the tape says that it is {stated}'s, so --spacecraft {options.spacecraft} is ignored")
+    if not stated and options.spacecraft not in (None, *tape_format.spacecraft):
+        raise TapeError(f"is a {tape_format.description}, which cannot be {options.spacecraft}'s")
+    facts = describe_image(image, tape_format) | checked.facts | {"spacecraft": stated or options.spacecraft}
+    return Product(checked.tables, facts, checked.findings)
+
+
+def admit(data: bytes, limits: Limits, options: TapeOptions) -> tuple[TapeImage, Format, Product]:
+    """The first stage: tell what the tape is, refuse it if it is mostly unread, and check its headers."""
+    reading = read(data, limits, options)
+    image, tape_format = accept(reading, options)
+    product = verify(image, tape_format, options)
+    if not (reading.fit.is_most or options.salvage):
+        raise _mostly_unread(reading.fit, damage_of(image, tape_format), f" as {reading.title()}")
+    product.facts.update(
+        {"bytes": sum(reading.fit)} | ({"bytes_missing": image.bytes_missing} if image.bytes_missing else {})
+    )
+    return image, tape_format, product
+
+
+def run_stage(tape_format: Format, name: str, inputs: Inputs) -> Product:
+    """Records can be lost at any stage, so the last one judges how much of the tape is left."""
+    product = tape_format.stages[name].run(inputs)
+    if name != "work":
+        return product
+    earlier = [inputs.product(each) for each in ("verify", *tape_format.stages) if each != name]
+    findings, header = combined(each.findings for each in (*earlier, product)), earlier[0].facts
+    lost = min(findings.bytes_lost - header.get("bytes_missing", 0), header["bytes"])
+    if not (fit := Fit(header["bytes"] - lost, lost)).is_most:
+        if not inputs.options.salvage:
+            raise _mostly_unread(fit, findings)
+        product.findings.warn(f"only {percent_read(fit)} of the tape could be read; it is kept because of --salvage")
+        product.facts["salvaged"] = f"{percent_read(fit)} read"
+    return product
+
+
+def damage_of(image: TapeImage, tape_format: Format) -> Findings:
+    return tape_format.records(image, TapeOptions())[1]
+
+
+def percent_read(fit: Fit) -> str:
+    """Rounded down, so that only a whole tape has 100."""
+    return f"{fit.read * 100 // max(fit.read + fit.lost, 1)} %"
+
+
+def _mostly_unread(fit: Fit, findings: Findings, how: str = "") -> TapeError:
+    losses = {line: int(size[1].replace(",", "")) for line in findings.warnings if (size := _LOST.search(line))}
+    cause = max(losses, key=losses.__getitem__, default="its records contradict one another")
+    return TapeError(
+        f"only {percent_read(fit)} of it can be read{how}; the greatest loss: {cause}. "
+        "`crs inspect` shows more, and --salvage keeps what there is"
+    )
+
+
+def describe_image(image: TapeImage, tape_format: Format | None) -> Facts:
+    return {
+        "format": tape_format.name if tape_format else None,
+        "container": image.container,
+        "compression": list(image.compression),
+        "blocks": image.blocks,
+        "tape_marks": image.tape_marks,
+        "flagged_blocks": int(image.records["flagged"].sum()),
+        "labels": list(image.labels),
+        **{name: list(values) for name, values in (("undone", image.undone), ("other_files", image.papers)) if values},
+    }
