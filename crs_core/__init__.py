@@ -1,7 +1,7 @@
 """The science and the store. Nothing here imports Prefect.
 
 >>> store = open_store("crs-store")
->>> store.table("isee3", "rates", start="1978-09-23", stop="1978-09-24")
+>>> rates = store.table("isee3", "rates", start="1978-09-23", stop="1978-09-24")
 """
 
 import os
@@ -27,7 +27,11 @@ if not TYPE_CHECKING:
 
 
 def open_store(url: str | os.PathLike[str], as_of: int | None = None) -> "Store":
-    """Open a folder or an `s3://` prefix for reading, at its latest snapshot or at snapshot `as_of`."""
+    """Open a folder or an `s3://` prefix for reading, at its latest snapshot or at snapshot `as_of`.
+
+    >>> open_store("crs-store").spacecraft()
+    ['isee3']
+    """
     # Imported here so that `crs --help` and `crs status` need not load Arrow.
     from crs_core.store.reader import Store
 

@@ -29,6 +29,7 @@ def run_tapes(requests: Sequence[Request], jobs: int = 1) -> Iterator[Outcome]:
 
 
 def run_one(request: Request, flow: Flow[..., Any] = reduce_tape) -> Outcome:
+    """A failure of the tape or of Prefect comes back in the outcome, and is not raised."""
     try:
         state = flow(**request.parameters(), return_state=True)
     except Exception as error:

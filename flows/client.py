@@ -18,6 +18,7 @@ _LONGEST_WAIT_SECONDS = 15
 
 
 def server_problem() -> str | None:
+    """Why the Prefect server does not answer, or None if it does."""
     with get_client(sync_client=True) as client:
         error = client.api_healthcheck()
         return f"the Prefect server at {client.api_url} does not answer: {error}" if error else None

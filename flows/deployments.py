@@ -17,6 +17,7 @@ _MOST_RUNS_AT_ONCE = 4
 
 
 def schedule_of(cron: str) -> Schedule:
+    """In UTC. Text that is no cron schedule raises `UsageError`."""
     try:
         return Cron(cron, timezone="UTC")
     except ValueError:

@@ -83,5 +83,6 @@ TASKS: dict[str, Task[[Job], Any]] = dict(
 
 
 def with_retries(stage: str, retries: Retries) -> Task[[Job], Any]:
+    """The stage's task, tried again only after a `PassingFault`, with a delay that doubles each time."""
     delays = [retries.first_delay_seconds * 2**attempt for attempt in range(retries.count)]
     return TASKS[stage].with_options(retries=retries.count, retry_delay_seconds=delays or 0)

@@ -18,6 +18,8 @@ HARMONICS = (1, 2)
 
 @dataclass(frozen=True)
 class Anisotropy(TimeHistory):
+    """Its series are `mean_rate` in 1/s, `amplitude1` and `amplitude2` as shares of it, and their phases in degrees."""
+
     rate: str
     look: Array
     """Where each sector's centre looks, in radians from the Sun in the sense of the spin."""
@@ -26,6 +28,7 @@ class Anisotropy(TimeHistory):
     overall: list[Series]
     """The harmonics of those."""
     polar: bool = False
+    """Draw the polar plot alone, without the time series."""
 
 
 def anisotropy(
@@ -39,7 +42,11 @@ def anisotropy(
     polar: bool = False,
     calibration: bool = False,
 ) -> Anisotropy:
-    """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin."""
+    """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin.
+
+    >>> [each.name for each in anisotropy(store, "isee3", "IAS", every="15min").series]
+    ['mean_rate', 'amplitude1', 'phase1', 'amplitude2', 'phase2']
+    """
     spinning = {name: mission.sectors for name, mission in MISSIONS.items() if mission.sectors}
     if (layout := spinning.get(spacecraft_name(spacecraft))) is None:
         raise UsageError(f"only {' or '.join(spinning)} spins and has sectored rates")

@@ -17,6 +17,7 @@ def channel_matrix(
     store: Store, spacecraft: str, mode: str, axes: tuple[str | None, str | None], period: tuple[When | None, When | None],
     compression: int | None, log: bool, calibration: bool,
 ) -> Matrix:  # fmt: skip
+    """What `matrix` gives for a mission with no calibration: it has no tracks, and its MeV are null."""
     if (choose := MISSIONS[spacecraft].views.pulse_heights) is None:
         raise UsageError(f"{spacecraft} has no pulse heights in channels")
     chosen, (first, last) = choose(mode, *axes), span_of(*period)

@@ -29,6 +29,8 @@ _COLUMNS = ["start", "stop", "frames", "frames_good", "frames_excellent"]
 
 @dataclass(frozen=True)
 class Stretch:
+    """A span of one of the `GRADES`, in UTC milliseconds since 1970."""
+
     start: int
     stop: int
     grade: str
@@ -36,6 +38,8 @@ class Stretch:
 
 @dataclass(frozen=True)
 class Coverage:
+    """From the first data to the last, in UTC milliseconds since 1970, cut into stretches with none missing."""
+
     start: int
     stop: int
     stretches: list[Stretch]
@@ -46,6 +50,7 @@ class Coverage:
 
     @property
     def share_covered(self) -> float:
+        """From 0 to 1. Only gaps of 15 minutes or more count against it."""
         return 1 - sum(each.stop - each.start for each in self.gaps) / (self.stop - self.start)
 
 

@@ -42,6 +42,13 @@ def time_history(
     `rates` are names or expressions, such as "IAS" or "IAS/IIAS". `intensities` are a species, a range
     in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3". `dead_time` is True for
     Appendix F's corrections, or a dead time in seconds for every rate.
+
+    Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too.
+
+    >>> history = time_history(store, "isee3", "IAS", "H:10-20", every="15min")
+    >>> [(each.name, each.units) for each in history.series]
+    [('IAS', '1/s'), ('H:10-20', '1/(cm2 s sr MeV/n)')]
+    >>> history.save("history.csv")
     """
     rates, intensities = (
         [each] if isinstance(each, str) else list(dict.fromkeys(each)) for each in (rates, intensities)

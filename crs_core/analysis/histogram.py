@@ -17,20 +17,28 @@ _CELLS_A_SIDE = 512
 
 @dataclass(frozen=True)
 class Matrix(Result):
+    """Events counted by two pulse heights, from `start` up to `stop` in UTC milliseconds since 1970.
+
+    `in_mev` and `log` change only how it is drawn.
+    """
+
     title: str
     start: int
     stop: int
     axes: tuple[Analyzer, Analyzer]
     compression: int
+    """Channels along each side of a cell."""
     cells: Array
     """The first x and y channel of each cell that has events, a row for each axis."""
     counts: Array
+    """Events in each of those cells."""
     overlays: dict[str, Array]
     """By species, the x and y channels along its track."""
     in_mev: bool = False
     log: bool = False
 
     def table(self) -> pa.Table:
+        """A row for each cell that has events: its first channels, its centre in MeV, and its count."""
         fields = []
         columns: dict[str, Array] = {}
         for axis, analyzer, channel in zip("xy", self.axes, self.cells, strict=True):
@@ -60,6 +68,7 @@ class Histogram:
         self._counts: Array = np.zeros(0)
 
     def add(self, x: Array, y: Array, counts: Array | None = None) -> None:
+        """`x` and `y` are channels below 4096. Each pair counts once, unless `counts` weights it."""
         self._cells, which = np.unique(np.append(self._cells, x.astype(np.int64) * CHANNELS + y), return_inverse=True)
         self._counts = np.bincount(which, np.append(self._counts, np.ones(len(x)) if counts is None else counts))
 

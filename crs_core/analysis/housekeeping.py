@@ -33,7 +33,13 @@ def housekeeping(
     start: When | None = None,
     stop: When | None = None,
 ) -> TimeHistory:
-    """Frames are summed. A reading is the mean over the chapters that have it, weighted by their frames."""
+    """Frames are summed. A reading is the mean over the chapters that have it, weighted by their frames.
+
+    `housekeeping_units` lists the names, with their units.
+
+    >>> housekeeping(store, "isee3", ["frames_good"], every="15min")["frames_good"].units
+    'frames'
+    """
     units, names = housekeeping_units(spacecraft), list(dict.fromkeys(names))
     for name in names:
         check_choice("housekeeping quantity", name, list(units))

@@ -45,6 +45,11 @@ def matrix(
     """The first detector against the last that the mode reads, unless `x` and `y` name other analyzers.
 
     `gain` is "high" by default, where the mode has two. A `tolerance` applies Appendix G's consistency check.
+
+    `compression` is the channels along a side of a cell; by default a power of two that leaves at most 512 a side.
+
+    >>> matrix(store, "isee3", "IA3", compression=8).table().column_names[:5]
+    ['x_channel', 'x_mev', 'y_channel', 'y_mev', 'counts']
     """
     spacecraft = spacecraft_name(spacecraft)
     if spacecraft in MISSIONS and MISSIONS[spacecraft].views.pulse_heights:

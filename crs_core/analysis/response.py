@@ -37,6 +37,8 @@ _TRACK_POINTS = 60
 
 @dataclass(frozen=True)
 class Response(Result):
+    """Each pair of a mode and a species that it measures. Energies are MeV per nucleon, and geometry cm² sr."""
+
     entries: list[tuple[Mode, Species]]
     with_tracks: bool
 
@@ -53,7 +55,11 @@ def response(
     with_tracks: bool = False,
     settings: Settings | None = None,
 ) -> Response:
-    """By default for all modes, and for hydrogen to iron."""
+    """By default for all modes, and for hydrogen to iron.
+
+    >>> response("isee3", ["H"], ["IA3"]).table().select(["mode", "species"]).to_pylist()[0]
+    {'mode': 'IA3', 'species': 'H'}
+    """
     spacecraft = spacecraft_name(spacecraft)
     nuclei = list(dict.fromkeys(map(species_named, species))) or SPECIES
     chosen = modes_named(modes_of(spacecraft, settings), list(modes))

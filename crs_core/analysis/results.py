@@ -20,9 +20,13 @@ RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 
 @dataclass(frozen=True)
 class Origin:
+    """Which data a result was made from."""
+
     spacecraft: str
     snapshot: int | None = None
+    """Give it to `open_store` as `as_of` to read the same data again. None if no store was read."""
     simulated: bool = False
+    """True if any tape of the period was."""
 
     def columns(self, rows: int) -> dict[str, Array]:
         return {"snapshot": np.full(rows, self.snapshot), "simulated": np.full(rows, self.simulated)}
@@ -30,12 +34,16 @@ class Origin:
 
 @dataclass(frozen=True)
 class Result(ABC):
+    """Numbers with their origin and their caveats. Read `notes` before using them."""
+
     origin: Origin
     notes: list[str]
     """What the user should know before trusting the numbers."""
 
     @abstractmethod
-    def table(self) -> pa.Table: ...
+    def table(self) -> pa.Table:
+        """The numbers as Arrow, with units in each field's metadata."""
+        ...
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """The suffix chooses the format: .png, .svg, .pdf, .csv or .parquet, and for series .cdf, .fth or .tap."""
@@ -44,7 +52,7 @@ class Result(ABC):
 
 @dataclass(frozen=True)
 class Series:
-    """NaN stands where there is no data."""
+    """A value and its statistical error for each interval, both in `units`. NaN stands where there is no data."""
 
     name: str
     units: str
@@ -55,17 +63,22 @@ class Series:
     family: str | None = None
     """For an intensity: its species and modes."""
     energy: tuple[float, float] | None = None
+    """For an intensity: its limits in MeV per nucleon."""
     has_error: bool = True
     """False for a reading such as a temperature, whose `error` is NaN."""
 
 
 def reading(name: str, units: str, value: Array) -> Series:
+    """A series with no statistical error, such as a temperature."""
     return Series(name, units, value, np.full(len(value), np.nan), has_error=False)
 
 
 @dataclass(frozen=True)
 class TimeHistory(Result):
+    """Series over the same intervals. Index it by a series' name, as in `history["IAS"].value`."""
+
     edges: Array
+    """Of the intervals, in UTC milliseconds since 1970: one more than a series has values."""
     series: list[Series]
     step: Step | None = field(default=None, kw_only=True)
     """The interval that was asked for. The period may cut the first and the last short."""

@@ -27,6 +27,8 @@ _RAW_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summe
 
 @dataclass(frozen=True)
 class Rate:
+    """A counter, in one state of its coincidence condition: by default with no term deleted."""
+
     name: str
     deleted: frozenset[str] | None = frozenset()
     """The terms that are deleted from its coincidence condition, or None for any state."""
@@ -34,11 +36,15 @@ class Rate:
 
 @dataclass(frozen=True)
 class Sums:
+    """One rate's counts, and the time in which they were counted, for each interval."""
+
     counts: Array
     seconds: Array
 
 
 class Selection:
+    """`edges` bounds its intervals, in UTC milliseconds since 1970. `notes` gathers caveats as data is read."""
+
     def __init__(
         self,
         store: Store,

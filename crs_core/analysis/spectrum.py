@@ -34,21 +34,29 @@ _FIELDS = [
 
 @dataclass(frozen=True)
 class Curve:
+    """One species as one mode measures it."""
+
     species: str
     mode: str
     edges: Array
+    """Of the energy bins, in MeV per nucleon: one more than there are values."""
     value: Array
+    """Each bin's mean intensity, in 1/(cm² s sr MeV/nucleon), as is its statistical `error`."""
     error: Array
     events: Array
 
 
 @dataclass(frozen=True)
 class Spectrum(Result):
+    """Averaged from `start` up to `stop`, in UTC milliseconds since 1970. A mode with no data has no curve."""
+
     start: int
     stop: int
     curves: list[Curve]
 
     def table(self) -> pa.Table:
+        """A row for each energy bin of each curve."""
+
         def rows(curve: Curve) -> pa.Table:
             alike = {"species": curve.species, "mode": curve.mode, "start": self.start, "stop": self.stop}
             own = {"e_min": curve.edges[:-1], "e_max": curve.edges[1:], "intensity": curve.value, "error": curve.error}
@@ -71,7 +79,13 @@ def spectrum(
     calibration: bool = False,
     settings: Settings | None = None,
 ) -> Spectrum:
-    """All modes share their bin edges, apart from those at a mode's own limits."""
+    """All modes share their bin edges, apart from those at a mode's own limits.
+
+    Energies are MeV per nucleon, and intensities 1/(cm² s sr MeV/nucleon). With no `modes`, all are used.
+
+    >>> [(curve.species, curve.mode) for curve in spectrum(store, "isee3", "H", ["IA3"]).curves]
+    [('H', 'IA3')]
+    """
     spacecraft = spacecraft_name(spacecraft)
     chosen = modes_named(modes_of(spacecraft, settings), list(modes))
     bands = [

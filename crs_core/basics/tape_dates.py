@@ -17,6 +17,7 @@ def full_year(year: Array) -> Array:
 
 
 def is_valid(year: Array, day: Array, ms: Array) -> Array:
+    """For a full year from 1957 to 2099, a day of it from 1, and milliseconds of that day, with a leap second."""
     leap = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
     in_year = (day >= 1) & (day <= 365 + leap)
     valid: Array = (year >= 1957) & (year < 2100) & in_year & (ms >= 0) & (ms <= LAST_MS_OF_LEAP_DAY)
@@ -31,11 +32,13 @@ def from_day_of_year(year: Array, day: Array, ms: Array) -> Array:
 
 
 def from_day_number(day: Array, ms: Array, day_one: int) -> Array:
+    """`day_one` is the start of day 1, in milliseconds since 1970."""
     time: Array = day_one + (np.asarray(day, np.int64) - 1) * MS_PER_DAY + np.minimum(ms, MS_PER_DAY - 1)
     return time
 
 
 def to_day_of_year(time: Array) -> tuple[Array, Array, Array]:
+    """The full year, its day from 1, and the milliseconds of that day."""
     years = np.asarray(time, np.int64).astype("M8[ms]").astype("M8[Y]")
     days, ms = np.divmod(time - years.astype("M8[ms]").astype(np.int64), MS_PER_DAY)
     return years.astype(np.int64) + 1970, days + 1, ms
@@ -50,6 +53,7 @@ def from_hour_of_year(year: Array, hour: Array, second: Array, ms: Array) -> tup
 
 
 def to_hour_of_year(time: Array) -> tuple[Array, Array, Array, Array]:
+    """The year, the hour (24 at the start of 1 January), the second of that hour, and the millisecond."""
     year, day, ms = to_day_of_year(time)
     return year, day * 24 + ms // 3_600_000, ms // 1000 % 3600, ms % 1000
 
@@ -78,6 +82,7 @@ def to_calendar(time: Array) -> Array:
 
 
 def volume_of(time: Array, volume_seconds: int) -> Array:
+    """Volumes are numbered from 0, at the start of 1977."""
     volume: Array = ((np.asarray(time) - VOLUME_EPOCH_MS) // (volume_seconds * 1000)).astype(np.int32)
     return volume
 

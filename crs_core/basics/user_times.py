@@ -61,7 +61,11 @@ Step = int | CalendarStep
 
 
 def to_ms(when: When) -> int:
-    """Accept text, a date, a time of Python, NumPy, pandas or Arrow, a year, or milliseconds. No zone is UTC."""
+    """Accept text, a date, a time of Python, NumPy, pandas or Arrow, a year, or milliseconds. No zone is UTC.
+
+    >>> to_ms("1978-09-22T00:00")
+    275270400000
+    """
     given: Any = when.as_py() if hasattr(when, "as_py") else when
     if isinstance(given, str):
         given = read_time(given)
@@ -98,19 +102,31 @@ def _is_whole(value: object) -> bool:
 
 
 def to_datetime(ms: int) -> datetime:
+    """From milliseconds since 1970. The result has the zone UTC."""
     return _UNIX_EPOCH + int(ms) * _MILLISECOND
 
 
 def iso(ms: int) -> str:
+    """From UTC milliseconds since 1970. A fraction of a second shows only if there is one.
+
+    >>> iso(275270400000)
+    '1978-09-22T00:00:00Z'
+    """
     precision = "milliseconds" if ms % 1000 else "seconds"
     return to_datetime(ms).isoformat(timespec=precision).replace("+00:00", "Z")
 
 
 def now() -> str:
+    """As ISO 8601 text, in UTC."""
     return iso(to_ms(datetime.now(UTC)))
 
 
 def duration_ms(text: str) -> int:
+    """Months and years are refused, as their lengths vary.
+
+    >>> duration_ms("15min")
+    900000
+    """
     step = _read_step(text, "96s, 15min, 6h or 1d")
     if isinstance(step, CalendarStep):
         raise UsageError(f"{text!r} is no fixed length of time; write it in days, like 30d")
@@ -118,7 +134,11 @@ def duration_ms(text: str) -> int:
 
 
 def to_step(every: Every) -> Step:
-    """An averaging interval, from text, a timedelta of Python, NumPy or pandas, or milliseconds."""
+    """An averaging interval, from text, a timedelta of Python, NumPy or pandas, or milliseconds.
+
+    >>> to_step("6h"), to_step("3months")
+    (21600000, CalendarStep(count=3, unit='month'))
+    """
     given: Any = every
     if _numpy_kind(given) == "m" and given == given:
         unit = {"[M]": "month", "[Y]": "year"}.get(given.dtype.str[-3:])

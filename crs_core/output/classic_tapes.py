@@ -56,7 +56,11 @@ def export_ency(
     stop: When | None = None,
     verses: str = "all",
 ) -> tuple[int, Findings]:
-    """Write a SIMH image with one record to a block. Returns the number of volumes, and any warnings."""
+    """Write a SIMH image with one record to a block. Returns the number of volumes, and any warnings.
+
+    >>> export_ency(store, "isee3", "ency.tap", stop="1978-09-22T00:30", verses="summary,events")[0]
+    2
+    """
     check_choice("spacecraft with a classic encyclopedia", spacecraft := spacecraft_name(spacecraft), list(DIALECTS))
     suffix_of(path, (".tap",))
     dialect, findings, written = DIALECTS[spacecraft], Findings(), list[int]()

@@ -13,7 +13,12 @@ from crs_core.basics.user_files import replacing, suffix_of
 
 
 def write_table(path: str | os.PathLike[str], schema: pa.Schema, pieces: Iterable[pa.Table]) -> int:
-    """Returns the number of rows."""
+    """The suffix, .csv or .parquet, chooses the format. Returns the number of rows.
+
+    >>> pieces = store.pieces("isee3", "volumes", stop="1978-09-22T00:30")
+    >>> write_table("volumes.csv", store.schema("isee3", "volumes"), pieces)
+    2
+    """
     as_csv = suffix_of(path, (".csv", ".parquet")) == ".csv"
     rows = 0
     with replacing(path) as partial, partial.open("wb") as file:

@@ -17,6 +17,8 @@ from crs_core.tapes.findings import Findings, combined
 
 @dataclass(frozen=True)
 class Reduction:
+    """One tape's tables by name, merged with no other tape's, and the report of what its stages found."""
+
     tables: dict[str, pa.Table]
     report: Report
 
@@ -24,6 +26,11 @@ class Reduction:
 def reduce_tape(
     data: bytes, name: str, settings: Settings | None = None, options: TapeOptions | None = None
 ) -> Reduction:
+    """Run every stage on a tape's bytes, and write nothing. `name` is what the report calls the tape.
+
+    >>> "rates" in reduce_tape(Path("day.tap").read_bytes(), "day.tap").tables
+    True
+    """
     settings, options = settings or Settings(), options or TapeOptions()
     image, tape_format, verified = admit(data, settings.limits, options)
     products = {"verify": verified}
@@ -35,7 +42,12 @@ def reduce_tape(
 
 
 def inspect_tape(data: bytes, limits: Limits, options: TapeOptions | None = None) -> tuple[Facts, Findings]:
-    """A container of records that crs does not know is no error here, and nor is a tape that it would refuse."""
+    """A container of records that crs does not know is no error here, and nor is a tape that it would refuse.
+
+    Returns the facts by name, with `size` in bytes, and any warnings.
+
+    >>> facts, findings = inspect_tape(Path("day.tap").read_bytes(), Limits())
+    """
     reading = read(data, limits, options)
     image, tape_format = reading.image, reading.format
     identity = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}

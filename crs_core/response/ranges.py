@@ -30,11 +30,12 @@ _ENERGIES = np.geomspace(0.05, 2000, 4000)
 
 
 def range_of(species: Species, energy: Array, material: Material = "silicon") -> Array:
+    """In g/cm², for energies in MeV per nucleon. Above 2000 MeV per nucleon it grows no further."""
     return np.asarray(np.interp(energy, *_table(species, material)))
 
 
 def energy_of(species: Species, reach: Array | float, material: Material = "silicon") -> Array:
-    """The energy that has this range, and 0 where none is left."""
+    """The energy in MeV per nucleon that has this range in g/cm², and 0 where none is left."""
     energies, ranges = _table(species, material)
     return np.asarray(np.interp(reach, ranges, energies))
 

@@ -18,6 +18,7 @@ class Species(NamedTuple):
 
     @property
     def mass_mev(self) -> float:
+        """Of the whole nucleus, and not per nucleon."""
         return PROTON_MEV if self.charge == 1 else NUCLEON_MEV * self.nucleons
 
 
@@ -34,6 +35,7 @@ _NAMES |= {"proton": SPECIES[0], "protons": SPECIES[0], "alpha": SPECIES[1], "he
 
 
 def species_named(name: str) -> Species:
+    """By symbol, with or without the mass number, or as "proton" or "alpha". "p" is a proton and "P" phosphorus."""
     if name.strip().lower() not in _NAMES:
         check_choice("species", name, [each.name for each in SPECIES])
     if name.strip() == "p":

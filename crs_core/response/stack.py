@@ -11,6 +11,8 @@ from crs_core.response.species import Species
 
 @dataclass(frozen=True)
 class Detector:
+    """A layer of silicon, which fires when a particle leaves `threshold_mev` or more in it."""
+
     name: str
     thickness_mm: float
     threshold_mev: float
@@ -18,6 +20,8 @@ class Detector:
 
 @dataclass(frozen=True)
 class Analyzer:
+    """A linear pulse-height scale. `column` is its column of the events, and `offset` the channel of 0 MeV."""
+
     name: str
     column: str
     mev_per_channel: float
@@ -31,6 +35,7 @@ class Analyzer:
         return energy
 
     def channel(self, mev: Array) -> Array:
+        """Neither rounded nor held to the analyzer's range."""
         channel: Array = mev / self.mev_per_channel + self.offset
         return channel
 
@@ -60,6 +65,7 @@ class Stack:
         return -np.diff(energy_of(species, range_of(species, inside) - depths[:, None]), axis=0) * species.nucleons
 
     def signals(self, deposits: Array) -> Array:
+        """MeV in the three analyzers, a row for each, from what `deposits` gives."""
         return np.stack([deposits[0], deposits[1], deposits[2 : len(self.detectors)].sum(axis=0)])
 
     def measured(self, events: Columns) -> Array:
@@ -67,23 +73,27 @@ class Stack:
         return np.stack([each.mev(events[each.column].astype(np.float64)) for each in self.analyzers])
 
     def slant_fires(self, signals: Array) -> Array:
+        """For each particle, from its signals in MeV. All True for a stack with no slant."""
         fires = np.ones(signals.shape[1:], bool)
         for second, rest, threshold in self.slants:
             fires &= signals[0] + second * signals[1] + rest * signals[2] > threshold
         return fires
 
     def stopping_energies(self, species: Species) -> Array:
-        """The energy that just reaches the back of each detector."""
+        """The incident energy, in MeV per nucleon, that just reaches the back of each detector."""
         inside = energy_of(species, np.cumsum([each.thickness_mm for each in self.detectors]) * SILICON_G_CM3 / 10)
         return energy_of(species, range_of(species, inside, "aluminium") + self.window_mg_cm2 / 1000, "aluminium")
 
     def geometry(self, species: Species, energy: Array) -> Array:
+        """In cm² sr, for incident energies in MeV per nucleon. It depends on the detector in which each stops."""
         last = np.searchsorted(self.stopping_energies(species), energy) - 1
         return np.take(self.geometry_cm2_sr, last, mode="clip")
 
 
 @dataclass(frozen=True)
 class Mode:
+    """One class of a stack's events, with the rate that counts them and the nuclear charges that it sees."""
+
     name: str
     stack: Stack
     parameters: int

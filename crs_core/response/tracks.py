@@ -14,6 +14,8 @@ _POINTS = 6000
 
 @dataclass(frozen=True)
 class Track:
+    """What a species leaves in a stack at normal incidence, in order of rising energy."""
+
     energy: Array
     """Incident, in MeV per nucleon."""
     signals: Array
@@ -49,7 +51,10 @@ def track(mode: Mode, species: Species) -> Track | None:
 
 
 def limits(mode: Mode, species: Species) -> tuple[float, float] | None:
-    """To four figures, so that the limits as printed can be asked for."""
+    """The least and greatest incident energy in MeV per nucleon, or None if the mode does not see the species.
+
+    To four figures, so that the limits as printed can be asked for.
+    """
     found = track(mode, species)
     return (_as_printed(found.energy[0]), _as_printed(found.energy[-1])) if found else None
 

@@ -25,17 +25,23 @@ class Limits(Section, frozen=True):
 
 
 class Monitor(Section, frozen=True):
+    """Which frames and records of a tape are trusted."""
+
     quality_level: Annotated[int, Meta(ge=1, le=3)] = 2
     trust_flagged_records: bool = False
 
 
 class Trend(Section, frozen=True):
+    """The check that finds spikes among a rate's readouts."""
+
     enabled: bool = True
     factor: Annotated[float, Meta(ge=1, le=1e9)] = 4.0
     sigmas: Annotated[float, Meta(ge=0, le=1e9)] = 6.0
 
 
 class Volumes(Section, frozen=True):
+    """The length of a volume, and the weight that a frame of each quality has."""
+
     seconds: Literal[900, 96] = 900
     poor_weight: Weight = 1
     good_weight: Weight = 2
@@ -43,6 +49,8 @@ class Volumes(Section, frozen=True):
 
 
 class AnalogLimits(Section, frozen=True):
+    """The lowest and highest sound reading: in volts for a name that ends in `_v`, and in °C for `_c`."""
+
     vlet_plus_12_v: Range = (10.8, 13.2)
     vlet_plus_6_v: Range = (5.4, 6.6)
     vlet_minus_6_v: Range = (-7.0, -5.0)
@@ -98,11 +106,15 @@ class Telescope(Section, frozen=True):
 
 
 class Retries(Section, frozen=True):
+    """For a stage whose fault may pass. The delay doubles each time."""
+
     count: Annotated[int, Meta(ge=0, le=10)] = 3
     first_delay_seconds: Annotated[float, Meta(ge=0, le=3600)] = 2.0
 
 
 class Inbox(Section, frozen=True):
+    """The folder that is swept for new tapes, and when: `cron` is in UTC."""
+
     path: str | None = None
     cron: str = "*/5 * * * *"
     settle_seconds: Annotated[float, Meta(ge=0, le=1e6)] = 60.0
@@ -110,6 +122,12 @@ class Inbox(Section, frozen=True):
 
 
 class Settings(Section, frozen=True):
+    """All of `crs.toml`, with an attribute for each section. `read_settings` checks a file and makes one of it.
+
+    >>> Settings(volumes=Volumes(seconds=96)).values(["volumes.seconds", "trend.enabled"])
+    {'volumes.seconds': 96, 'trend.enabled': True}
+    """
+
     store: str | None = None
     limits: Limits = Limits()
     monitor: Monitor = Monitor()

@@ -8,6 +8,8 @@ AUTO = "auto"
 
 
 class TapeOptions(msgspec.Struct, frozen=True, omit_defaults=True):
+    """None means not given. `start_time` is UTC milliseconds since 1970, and `bit_rate` bits per second."""
+
     start_time: int | None = None
     bit_rate: int | None = None
     spacecraft: str | None = None

@@ -51,6 +51,7 @@ def read_settings(path: str | None) -> Settings:
 
 
 def store_url(given: str | None, settings: Settings) -> str:
+    """The one given, or `CRS_STORE`, or the settings' own, or `crs-store`; made absolute."""
     return locations.absolute(given or os.environ.get("CRS_STORE") or settings.store or DEFAULT_STORE)
 
 

@@ -29,11 +29,14 @@ _LONGEST_MS = 100 * MS_PER_DAY
 
 @dataclass(frozen=True)
 class PowerLaw:
+    """An intensity that goes as energy to the power of minus `index`."""
+
     at_10_mev: float
     """Particles per cm² s sr MeV/nucleon, at 10 MeV/nucleon."""
     index: float
 
     def at(self, energy: Any) -> Any:
+        """Particles per cm² s sr MeV/nucleon, at an energy in MeV per nucleon or an array of them."""
         return self.at_10_mev * (energy / 10) ** -self.index
 
 
@@ -44,6 +47,11 @@ def _spectra(protons: float, index: float, abundances: tuple[float, ...]) -> dic
 
 @dataclass(frozen=True)
 class Scenario:
+    """The period, the sky and the faults of a simulated tape. Times are UTC milliseconds since 1970.
+
+    >>> scenario = Scenario(to_ms("1979-03-05"), duration_ms=3_600_000, faults=frozenset({"gap"}))
+    """
+
     start: int = to_ms("1978-09-22")
     duration_ms: int = MS_PER_DAY
     seed: int = 1
@@ -51,6 +59,7 @@ class Scenario:
     """When a solar particle event begins."""
     faults: frozenset[str] = frozenset()
     bit_rate: int = 2048
+    """Bits per second."""
     background: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(5e-4, 0.3, (0.15, 4e-3, 4e-3, 5e-4)))
     solar_peak: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(20, 2.8, (0.03, 5e-4, 1e-3, 2e-4)))
     anisotropy: tuple[tuple[float, float], ...] = ((0.3, 315), (0.1, 135))

@@ -33,23 +33,30 @@ class _File:
 
 
 class Store:
-    """One snapshot of a store. Merges that come after it was opened do not show."""
+    """One snapshot of a store. Merges that come after it was opened do not show.
+
+    `start` and `stop` take text, a date, a datetime, a year, or UTC milliseconds since 1970. `stop` is left out.
+    """
 
     def __init__(self, url: str | os.PathLike[str], as_of: int | None = None) -> None:
         self.storage = Files(url).require()
         self.snapshot = snapshots.latest(self.storage) if as_of is None else snapshots.as_of(self.storage, as_of)
 
     def spacecraft(self) -> list[str]:
+        """Those that have data in this snapshot, sorted."""
         return sorted(self.snapshot.values("spacecraft"))
 
     def tapes(self) -> list[catalog.TapeRecord]:
+        """The catalog as it is now, whatever the snapshot: a record of each tape, with its state."""
         return catalog.load_all(self.storage)
 
     def volume_seconds(self, spacecraft: str) -> int | None:
+        """None if the spacecraft has no volumes in this snapshot."""
         lengths = self.snapshot.values("volume_seconds", spacecraft=spacecraft_name(spacecraft)) - {None}
         return int(lengths.pop()) if lengths else None
 
     def schema(self, spacecraft: str, table: str, columns: Sequence[str] | None = None) -> pa.Schema:
+        """The columns that `table` would give. An unknown spacecraft, table or column raises `UsageError`."""
         check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), list(TABLES))
         check_choice(f"table of {spacecraft}", table, list(TABLES[spacecraft]))
         whole = tables.plain_schema(pa.schema(TABLES[spacecraft][table]))
@@ -58,7 +65,10 @@ class Store:
         return whole if columns is None else pa.schema([whole.field(name) for name in columns])
 
     def span(self, spacecraft: str, collection: str) -> tuple[int, int] | None:
-        """From the first time that the spacecraft's data covers to the last."""
+        """From the first time that the spacecraft's data covers to the last, in UTC milliseconds since 1970.
+
+        None if the collection has none of its data.
+        """
         return self.snapshot.span(spacecraft=spacecraft_name(spacecraft), collection=collection)
 
     def files(self, spacecraft: str, table: str, start: When | None = None, stop: When | None = None) -> list[str]:
@@ -78,6 +88,9 @@ class Store:
         """The rows of the volumes that start from `start` up to `stop`, in time order.
 
         `where` is given each file's chosen columns and returns the rows to keep.
+
+        >>> store.table("isee3", "volumes", "1978-09-22T00:00", "1978-09-22T00:30").num_rows
+        2
         """
         empty = self.schema(spacecraft, table, columns).empty_table()
         return pa.concat_tables([empty, *self.pieces(spacecraft, table, start, stop, columns, where)])
@@ -134,6 +147,7 @@ class Store:
 
 
 def span_of(start: When | None, stop: When | None) -> tuple[int | None, int | None]:
+    """Both in UTC milliseconds since 1970, with None for an open end. An empty period raises `UsageError`."""
     first, last = (None if when is None else to_ms(when) for when in (start, stop))
     if first is not None and last is not None and last <= first:
         raise UsageError("the stop time must come after the start time")
