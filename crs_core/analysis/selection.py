@@ -1,6 +1,7 @@
 """A spacecraft's data over a period, cut into averaging intervals: summed rates, and events."""
 
 from collections.abc import Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cache
 
@@ -71,12 +72,25 @@ class Selection:
         self._volume_seconds = members[0].volume_seconds or tape_dates.VOLUME_SECONDS
         self.step = step = None if every is None else to_step(every)
         self._by_volume = not isinstance(step, int) or step % (self._volume_seconds * 1000) == 0
-        held = min(each.start for each in members), max(each.stop for each in members)
+        self._held = held = min(each.start for each in members), max(each.stop for each in members)
         self.edges = interval_edges(first, last, held, step, self._volume_seconds * 1000 if self._by_volume else 1)
         self._maps = cache(self._read_map)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
+
+    def stretches(self) -> tuple["Selection", Array]:
+        """The same period cut into single volumes, and the index of each one's interval. The notes are shared.
+
+        Intervals that are shorter than a volume, or no multiple of one, are their own stretches.
+        Time before the first tape and after the last is not cut.
+        """
+        fine = copy(self)
+        if self._by_volume:
+            length = self._volume_seconds * 1000
+            starts = np.arange(self.edges[0], min(self.edges[-1], self._held[1] + length), length)
+            fine.edges, fine.step = np.union1d(self.edges, starts[starts > self._held[0] - length]), length
+        return fine, np.searchsorted(self.edges, fine.edges[:-1], side="right") - 1
 
     def sums(self, rates: Iterable[Rate]) -> dict[Rate, Sums]:
         """Counts and seconds in each interval. The files are read once for all the rates."""
