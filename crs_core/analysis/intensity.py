@@ -36,6 +36,13 @@ class Intensities:
     value: Array
     error: Array
     events: Array
+    lower: Array
+    upper: Array
+    """The limits of 68 % confidence."""
+    exposure: Array
+    """In cm² s sr."""
+    coverage: Array
+    """The share of the interval that has data."""
 
 
 @dataclass
@@ -131,7 +138,9 @@ def _combine(
     value = shares.sum(axis=0)
     variance += (_unseen_weight(exposure, np.sum(events, axis=0), bins) / widths) ** 2
     counted = np.where(np.isnan(value), np.nan, np.add.reduceat(np.sum(events, axis=0), bins, axis=1))
-    return Intensities(value, np.sqrt(np.maximum(variance, 0)), counted)
+    error = np.sqrt(np.maximum(variance, 0))
+    mean_exposure = np.add.reduceat(exposure * np.diff(tally.cuts), bins, axis=1) / widths
+    return Intensities(value, error, counted, value - error, value + error, mean_exposure, 1.0 * (mean_exposure > 0))
 
 
 def _unseen_weight(exposure: Array, events: Array, bins: Array) -> Array:

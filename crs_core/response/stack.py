@@ -16,6 +16,11 @@ class Detector:
     name: str
     thickness_mm: float
     threshold_mev: float
+    front_cm: float | None = None
+    """Its front face, behind that of the stack's first detector. All are discs on one axis."""
+    area_cm2: float | None = None
+    dead_mm: float = 0
+    """Silicon before its front face, besides `thickness_mm`, that slows a particle and gives no signal."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +62,25 @@ class Stack:
     needs_third: bool = False
     """Whether an event needs the third detector, unless a command deletes that term."""
 
+    @property
+    def layers(self) -> tuple[Detector, ...]:
+        return (*self.detectors, self.veto)
+
+    @property
+    def has_discs(self) -> bool:
+        """Whether every layer's place and area are known. If not, particles are taken to arrive along the axis."""
+        return all(each.front_cm is not None and each.area_cm2 is not None for each in self.layers)
+
     def deposits(self, species: Species, energy: Array) -> Array:
         """MeV left in each detector and then the veto, a row for each, at normal incidence."""
         inside = energy_of(species, range_of(species, energy, "aluminium") - self.window_mg_cm2 / 1000, "aluminium")
-        layers = [*self.detectors, self.veto]
-        depths = np.cumsum([0, *(each.thickness_mm for each in layers)]) * SILICON_G_CM3 / 10
-        return -np.diff(energy_of(species, range_of(species, inside) - depths[:, None]), axis=0) * species.nucleons
+        left = energy_of(species, range_of(species, inside) - self._depths()[:, None])
+        lost: Array = (left[::2] - left[1::2]) * species.nucleons
+        return lost
+
+    def _depths(self) -> Array:
+        """Of the front and then the back of each layer's live part, in g/cm²."""
+        return np.cumsum([(each.dead_mm, each.thickness_mm) for each in self.layers]) * SILICON_G_CM3 / 10
 
     def signals(self, deposits: Array) -> Array:
         """MeV in the three analyzers, a row for each, from what `deposits` gives."""
@@ -81,7 +99,7 @@ class Stack:
 
     def stopping_energies(self, species: Species) -> Array:
         """The incident energy, in MeV per nucleon, that just reaches the back of each detector."""
-        inside = energy_of(species, np.cumsum([each.thickness_mm for each in self.detectors]) * SILICON_G_CM3 / 10)
+        inside = energy_of(species, self._depths()[1:-2:2])
         return energy_of(species, range_of(species, inside, "aluminium") + self.window_mg_cm2 / 1000, "aluminium")
 
     def geometry(self, species: Species, energy: Array) -> Array:

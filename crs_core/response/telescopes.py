@@ -1,7 +1,8 @@
 """The HET that several missions flew, from Tables 1, 2, 4 and 5 of the System Guide, and the user's corrections."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,12 @@ _HET_GEOMETRY = {
     "B_B2": 1.691, "B_C4": 1.46, "B_C3": 1.25, "B_C2": 0.960,
 }  # fmt: skip
 _HET_ENDS = {"A": ("A1 A2 C1 C2 C3 C4", "A1 A2 C123"), "B": ("B1 B2 C4 C3 C2 C1", "B1 B2 C432")}
+# No source gives the discs. These reproduce the geometry factors of Tables 4 and 5.
+_HET_AREAS = {name: 9.5 if name.startswith("C") else 8.0 for name in _HET_MM}
+_HET_FRONTS = {
+    "A_A1": 0.0, "A_A2": 6.85, "A_C1": 6.95, "A_C2": 7.66, "A_C3": 8.83, "A_C4": 9.63,
+    "B_B1": 0.0, "B_B2": 5.74, "B_C4": 6.47, "B_C3": 7.11, "B_C2": 8.28, "B_C1": 9.08,
+}  # fmt: skip
 _HET_SLANTS = {
     ("A", "high"): (),
     ("A", "low"): ((0.60, 0.02, 9.0), (0.60, 0.29, 24.0)),
@@ -53,6 +60,11 @@ class Corrections:
                 raise UsageError(f"{self.place}.{setting} must give {name}: no source does")
         return {name: value for name, value in values.items() if value is not None}
 
+    def check_order(self, layers: Sequence[Detector]) -> None:
+        for before, after in pairwise(layers):
+            if before.front_cm is not None and after.front_cm is not None and after.front_cm <= before.front_cm:
+                raise UsageError(f"{self.place}.front_cm must put {after.name} behind {before.name}")
+
 
 def modes_named(modes: list[Mode], names: list[str]) -> list[Mode]:
     wanted = [name.strip().upper() for name in names]
@@ -73,6 +85,8 @@ def het_modes(
     """The last three tell how a mission reads it out; see `Analyzer`."""
     thickness = corrections.apply("thickness_mm", _HET_MM)
     geometry = corrections.apply("geometry_cm2_sr", _HET_GEOMETRY)
+    front, area = corrections.apply("front_cm", _HET_FRONTS), corrections.apply("area_cm2", _HET_AREAS)
+    dead = corrections.apply("dead_layer_mm", dict.fromkeys(_HET_FRONTS, 0.0))
     stacks = {}
     for (end, gain), slants in _HET_SLANTS.items():
         prefix = "low_gain_" * (gain == "low")
@@ -80,7 +94,11 @@ def het_modes(
         width = corrections.apply(f"{prefix}mev_per_channel", _HET_CHANNELS[gain])
         offset = corrections.apply(f"{prefix}offset", dict.fromkeys(width, zero_channel))
         layers, read = (names.split() for names in _HET_ENDS[end])
-        *detectors, veto = (Detector(name, thickness[name], threshold[name]) for name in layers)
+        *detectors, veto = (
+            Detector(name, thickness[name], threshold[name], front[f"{end}_{name}"], area[name], dead[f"{end}_{name}"])
+            for name in layers
+        )
+        corrections.check_order([*detectors, veto])
         columns = _BACKWARD if a_end_reversed and end == "A" else FORWARD
         first, second, rest = (
             Analyzer(n, column, width[n], offset[n], frozen_at=frozen_at)

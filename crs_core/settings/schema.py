@@ -103,6 +103,9 @@ class Telescope(Section, frozen=True):
     low_gain_offset: dict[str, Annotated[float, Meta(ge=-4096, le=4096)]] = {}
     geometry_cm2_sr: dict[str, Size] = {}
     window_mg_cm2: Annotated[float, Meta(ge=0, le=1e4)] | None = None
+    front_cm: dict[str, Annotated[float, Meta(ge=0, le=1e4)]] = {}
+    area_cm2: dict[str, Size] = {}
+    dead_layer_mm: dict[str, Annotated[float, Meta(ge=0, le=1e4)]] = {}
 
 
 class Retries(Section, frozen=True):

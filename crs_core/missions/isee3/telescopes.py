@@ -28,14 +28,20 @@ def _vlet_modes(label: str, corrections: Corrections) -> Iterator[Mode]:
     threshold = corrections.apply("threshold_mev", width)
     offset = corrections.apply("offset", dict.fromkeys(width, 0.0))
     geometry = corrections.apply("geometry_cm2_sr", {"DII": None, "E": None})
-    detectors = tuple(Detector(name, thickness[name], threshold[name]) for name in thickness)
+    # Only that F stops an event matters, not its size.
+    thickness, threshold = thickness | {"F": thickness["E"]}, threshold | {"F": threshold["DI"]}
+    front, area = {}, {}
+    if corrections.given.front_cm or corrections.given.area_cm2:
+        front, area = (corrections.apply(setting, dict.fromkeys(thickness)) for setting in ("front_cm", "area_cm2"))
+    dead = corrections.apply("dead_layer_mm", dict.fromkeys(thickness, 0.0))
+    layers = tuple(Detector(n, thickness[n], threshold[n], front.get(n), area.get(n), dead[n]) for n in thickness)
+    corrections.check_order(layers)
+    detectors, veto = layers[:-1], layers[-1]
     read = zip(_VLET_CHANNELS.items(), FORWARD, strict=True)
     first, second, rest = (
         Analyzer(n, column, width[n], offset[n], channels, channels - 1) for (n, channels), column in read
     )
     window = corrections.given.window_mg_cm2 or 0
-    # Only that F stops an event matters, not its size.
-    veto = Detector("F", thickness["E"], threshold["DI"])
     stack = Stack(f"VLET-{label}", "", detectors, veto, (first, second, rest), tuple(geometry.values()), (), window)
     yield from both_depths(f"{label}D", stack, f"{label}LZ12", HELIUM, None)
     yield from both_depths(f"{label}D", stack, f"{label}LZ3", HEAVY, None)

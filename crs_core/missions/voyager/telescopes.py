@@ -16,7 +16,19 @@ DEAD_SECONDS = {
 }
 DEAD_WHILE = {f"LET-{let}": f"L{let}1" for let in "ABCD"}
 """A LET is dead while its front detector is."""
-_LET_GEOMETRY = {"voyager1": (0.4366, 0.4364, 0.4338, 0.4312), "voyager2": (0.4344, 0.4341, 0.4295, 0.4357)}
+# The areas of L1 and L2 in cm², the distance between them in cm, and the geometry factor.
+_LET_GEOMETRY = {
+    "voyager1": {
+        "A": (2.8384, 2.8259, 4.076, 0.4366), "B": (2.8228, 2.8466, 4.081, 0.4364),
+        "C": (2.8273, 2.8222, 4.079, 0.4338), "D": (2.8112, 2.8152, 4.075, 0.4312),
+    },
+    "voyager2": {
+        "A": (2.8180, 2.8299, 4.075, 0.4344), "B": (2.8064, 2.8251, 4.064, 0.4341),
+        "C": (2.8364, 2.7900, 4.084, 0.4295), "D": (2.8344, 2.8039, 4.061, 0.4357),
+    },
+}  # fmt: skip
+# No source gives L3 and L4. They are taken to be close and wide enough to catch all that passes L1 and L2.
+_LET_BACK_CM2, _LET_BACK_STEP_CM = 4.5, 0.1
 
 
 def modes(spacecraft: str, given: Mapping[str, Telescope]) -> list[Mode]:
@@ -26,17 +38,23 @@ def modes(spacecraft: str, given: Mapping[str, Telescope]) -> list[Mode]:
         if kind == "HET":
             found += het_modes(label, corrections, 0.0, a_end_reversed=True, frozen_at=None)
         else:
-            found += _let_modes(label, _LET_GEOMETRY[spacecraft]["ABCD".index(label)], corrections)
+            found += _let_modes(label, _LET_GEOMETRY[spacecraft][label], corrections)
     return found
 
 
-def _let_modes(label: str, factor: float, corrections: Corrections) -> Iterator[Mode]:
+def _let_modes(label: str, measured: tuple[float, ...], corrections: Corrections) -> Iterator[Mode]:
+    first_cm2, second_cm2, apart, factor = measured
     thickness = corrections.apply("thickness_mm", {"L1": 0.035, "L2": 0.035, "L3": 0.45, "L4": 0.45})
     threshold = corrections.apply("threshold_mev", {"L1": 0.2, "L2": 0.2, "L3": 1.0, "L4": 0.3})
     width = corrections.apply("mev_per_channel", {"L1": 0.075, "L2": 0.075, "L3": 0.5})
     offset = corrections.apply("offset", dict.fromkeys(width, 0.0))
     geometry = corrections.apply("geometry_cm2_sr", {"L2": factor, "L3": factor})
-    *detectors, veto = (Detector(name, thickness[name], threshold[name]) for name in thickness)
+    behind = {"L3": apart + _LET_BACK_STEP_CM, "L4": apart + 2 * _LET_BACK_STEP_CM}
+    front = corrections.apply("front_cm", {"L1": 0.0, "L2": apart} | behind)
+    area = corrections.apply("area_cm2", {"L1": first_cm2, "L2": second_cm2} | dict.fromkeys(behind, _LET_BACK_CM2))
+    dead = corrections.apply("dead_layer_mm", dict.fromkeys(thickness, 0.0))
+    *detectors, veto = (Detector(n, thickness[n], threshold[n], front[n], area[n], dead[n]) for n in thickness)
+    corrections.check_order([*detectors, veto])
     first, second, rest = (Analyzer(n, column, width[n], offset[n]) for n, column in zip(width, FORWARD, strict=True))
     window = 0.8 if corrections.given.window_mg_cm2 is None else corrections.given.window_mg_cm2
     slants = ((0.42, 0.20, 9.6),)
