@@ -1,11 +1,18 @@
 """Text files as people save them."""
 
 import codecs
+import re
+
+_BARE_UTF32 = re.compile(rb"([^\0]\0\0\0){4}|(?:\0\0\0[^\0]){4}")
 
 
 def decode(data: bytes, errors: str = "strict") -> str:
-    """UTF-8 or UTF-16, with or without a byte-order mark. Every kind of line end becomes a newline."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Every kind of line end becomes a newline."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif wide := _BARE_UTF32.match(data):
+        encoding = "utf-32-le" if wide[1] else "utf-32-be"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif len(data) >= 4 and (data[0] == data[2] == 0) != (data[1] == data[3] == 0):
         encoding = "utf-16-le" if data[0] else "utf-16-be"

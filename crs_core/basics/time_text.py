@@ -23,21 +23,18 @@ _DAYS = [
     rf"{_NAME} {_DAY},? {_YEAR}",
 ]
 _LONGER = [_YEAR, rf"{_YEAR}[-/](?P<month>\d\d)", rf"{_NAME}[- ]{_YEAR}", rf"{_YEAR}[- ]{_NAME}"]
-_DATES = [re.compile(rf"{each}(?P<rest>|\D.*)", re.ASCII) for each in _DAYS]
-_DATES += [re.compile(rf"{each}(?P<rest>)", re.ASCII) for each in _LONGER]
+_DATES = [rf"{each}(?P<rest>|\D.*)" for each in _DAYS]
+_DATES += [rf"{each}(?P<rest>)" for each in _LONGER]
 
 _BEFORE, _HOUR, _FRACTION = r"(?: ?T ?|, |[-_/:, ])", r"(?P<hour>\d\d?)", r"(?:[.,:](?P<fraction>\d+))?"
 _ZONE = r"(?: ?(?P<sign>[+-])(?P<zone_hours>\d\d)(?::?(?P<zone_minutes>[0-5]\d)(?::00)?)?)?"
 _CLOCKS = [
-    re.compile(each, re.ASCII)
-    for each in (
-        rf"(?:{_BEFORE}|\.){_HOUR}:(?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})?{_ZONE}",
-        rf"{_BEFORE}(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d){_FRACTION})?{_ZONE}",
-        rf"{_BEFORE}{_HOUR}{_ZONE}",
-        # Two dots cannot be a decimal point.
-        rf"\.{_HOUR}\.(?P<minute>\d\d)",
-        rf"(?:{_BEFORE}|\.){_HOUR}(?P<mark>[-._])(?P<minute>\d\d)(?P=mark)(?P<second>\d\d){_FRACTION}",
-    )
+    rf"(?:{_BEFORE}|\.){_HOUR}:(?P<minute>\d\d)(?::(?P<second>\d\d){_FRACTION})?{_ZONE}",
+    rf"{_BEFORE}(?P<hour>\d\d)(?P<minute>\d\d)(?:(?P<second>\d\d){_FRACTION})?{_ZONE}",
+    rf"{_BEFORE}{_HOUR}{_ZONE}",
+    # Two dots cannot be a decimal point.
+    rf"\.{_HOUR}\.(?P<minute>\d\d)",
+    rf"(?:{_BEFORE}|\.){_HOUR}(?P<mark>[-._])(?P<minute>\d\d)(?P=mark)(?P<second>\d\d){_FRACTION}",
 ]
 _DOUBTS = {
     r"\d\d?[-/. ]\d\d?[-/. ]\d\d(\d\d)?(\D.*)?": "the order of day, month and year is in doubt",
@@ -67,8 +64,9 @@ def read_time(text: str) -> datetime:
     )
 
 
-def _fields(forms: list[re.Pattern[str]], text: str) -> dict[str, str] | None:
-    match = next(filter(None, (form.fullmatch(text) for form in forms)), None)
+def _fields(forms: list[str], text: str) -> dict[str, str] | None:
+    """A form is compiled only when it is first tried, which keeps the command quick to start."""
+    match = next(filter(None, (re.fullmatch(form, text, re.ASCII) for form in forms)), None)
     return {name: value for name, value in match.groupdict().items() if value} if match else None
 
 

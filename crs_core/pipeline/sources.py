@@ -161,7 +161,7 @@ def _whole_name(url: str, series: Series) -> str:
 def _may_be_archive(url: str) -> bool:
     filesystem, path = locations.resolve(url)
     with locations.faults(url, TapeError):
-        start = filesystem.cat_file(path, 0, _START_BYTES)
+        start = filesystem.cat_file(path, start=0, end=_START_BYTES)
     plain = plain_start(start, _START_BYTES)
     return bool(archives.kind_of(plain) or method_of(plain))
 

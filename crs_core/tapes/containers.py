@@ -32,7 +32,7 @@ def _aws(data: bytes, limits: Limits) -> TapeImage | None:
 
 
 def _prefixed(styles: tuple[prefixed.Style, ...], data: bytes, limits: Limits) -> TapeImage | None:
-    found = None if is_text(data) else prefixed.recognise(data, styles)
+    found = prefixed.recognise(data, styles)
     image = prefixed.read(data, *found, limits) if found else None
     # The zeros of a wider length read as a tape mark before every record, and would hide bytes that were lost.
     return None if image and image.blocks >= 6 and image.tape_marks > 0.8 * image.blocks else image
@@ -115,13 +115,19 @@ def readings(data: bytes, limits: Limits) -> Iterator[TapeImage]:
 
 
 def _opened(data: bytes, limits: Limits, container: str | None) -> Iterator[TapeImage | TapeError]:
-    for names, opener in _OPENERS:
+    # Text repeats itself so evenly that it can pass for lengths.
+    for names, opener in _OPENERS[-1:] if container is None and is_text(data) and not _is_framed(data) else _OPENERS:
         try:
             if container in (None, *names) and (image := opener(data, limits)):
                 bare = without_labels(image)
                 yield replace(bare, labels=image.labels + bare.labels)
         except TapeError as error:
             yield error
+
+
+def _is_framed(data: bytes) -> bool:
+    """A tape may hold text, and then its very first bytes are a length."""
+    return not is_text(data[:16])
 
 
 def _deblocked(image: TapeImage) -> Iterator[TapeImage]:

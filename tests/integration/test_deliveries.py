@@ -3,9 +3,12 @@
 import json
 
 from crs_core import open_store
+from crs_core.pipeline.sources import tapes_in
+from crs_core.settings.schema import Limits
+from crs_core.store.files import Files
 from tests.support import containers as write
 from tests.support.data import NEW_YEAR, ROUGH, VOYAGER, assert_answers, public
-from tests.support.stores import save, states
+from tests.support.stores import ingest, save, states
 
 
 def test_every_tape_of_an_archive_and_a_split_file_go_in(crs, prefect):
@@ -33,3 +36,13 @@ def test_a_real_log_of_two_stations_gives_its_housekeeping(crs, prefect):
     chapters = open_store("crs-store").table("isee3", "chapters").to_pylist()
     assert round((chapters[-1]["stop"] - chapters[0]["start"]).total_seconds() / 3600, 1) == 11.5
     assert all(10 < each["het_temp_c"] < 15 for each in chapters if each["het_temp_c"] is not None)
+
+
+def test_an_archive_and_a_split_file_on_s3_give_their_tapes(s3):
+    reels = Files(s3.url("reels"))
+    reels.write("two.zip", write.zipped({"a.tap": NEW_YEAR.read_bytes(), "v.tap": VOYAGER.read_bytes()}))
+    for name, part in write.split(ROUGH.read_bytes(), 40_000, "b.tap.{:02}").items():
+        reels.write(name, part)
+    found = tapes_in(reels.url, Limits())
+    assert [address.removeprefix(reels.url) for address in found] == ["/b.tap", "/two.zip/a.tap", "/two.zip/v.tap"]
+    assert [ingest("store", address).fact("spacecraft") for address in found] == ["isee3", "isee3", "voyager1"]

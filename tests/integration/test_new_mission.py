@@ -23,7 +23,8 @@ def test_a_registered_mission_is_run_exported_plotted_and_browsed(crs):
     crs("simulate", "P-1", "--start", "1990-01-01", "--duration", "2h", "-o", "pip.dat")
     assert "pip, 1990-01-01T00:00:00Z to 1990-01-01T02:00:00Z, 8 volumes, 120 events" in crs("run", "pip.dat").out
     crs("export", "pip", "rates", "-o", "rates.csv")
-    assert {(r["name"], r["counts"], r["seconds"]) for r in read_csv("rates.csv")} == {
+    sums = {(row["name"], row["counts"], row["seconds"]) for row in read_csv("rates.csv")}
+    assert sums == {
         ("SLOW", "1800", "900"),
         ("FAST", "9000", "900"),
     }
@@ -33,7 +34,7 @@ def test_a_registered_mission_is_run_exported_plotted_and_browsed(crs):
 
     pages = TestClient(create_app("crs-store", "http://127.0.0.1:1/api"), base_url="http://127.0.0.1")
     assert "Pip the Probe" in pages.get("/").text
-    links = set(re.findall(r'href="(/[^"#]*spacecraft=pip[^"]*)"', pages.get("/rates?spacecraft=pip").text))
+    links = set(re.findall(r'href="(/[^"#]*spacecraft=pip[^"]*)"', pages.get("/browse/rates?spacecraft=pip").text))
     assert len(links) >= 3
     assert {link: pages.get(link.replace("&amp;", "&")).status_code for link in links} == dict.fromkeys(links, 200)
     assert "FAST" in pages.get("/hapi/info?dataset=pip/rates").text

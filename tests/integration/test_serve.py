@@ -160,7 +160,7 @@ def test_the_dashboard_outlives_prefect_which_starts_again(served):
     (server,) = (
         int(path.parent.name)
         for path in Path("/proc").glob("[0-9]*/cmdline")
-        if f"prefect_process\0{port}\0" in _read(path)
+        if f"server_process\0{port}\0" in _read(path)
     )
     os.kill(server, signal.SIGKILL)
     eventually(says_down)

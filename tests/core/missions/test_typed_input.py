@@ -7,18 +7,17 @@ import cdflib
 import numpy as np
 import pandas as pd
 import pytest
-from crs_app.prefect.server import free_port
 from fastapi.testclient import TestClient
 from hypothesis import given
 from hypothesis import strategies as st
 
+from crs_app.prefect.hosting import free_port
 from crs_app.web.app import create_app
 from crs_core import analysis, open_store
 from crs_core.analysis.selection import interval_edges
 from crs_core.basics.errors import UsageError
 from crs_core.basics.spacecraft_names import resolve_name
 from crs_core.basics.user_times import CalendarStep, iso, to_datetime, to_ms
-from crs_core.missions.interface import ALIASES
 from crs_core.missions.registry import MISSIONS, spacecraft_name
 from crs_core.pipeline import intake
 from crs_core.settings.tape_options import TapeOptions
@@ -55,7 +54,7 @@ def test_names_as_people_type_them(name, typed):
     assert {spacecraft_name(each) for each in typed} == {name}
 
 
-@given(st.sampled_from([(name, alias) for name in MISSIONS for alias in (name, *ALIASES[name])]), st.data())
+@given(st.sampled_from([(name, alias) for name in MISSIONS for alias in (name, *MISSIONS[name].aliases)]), st.data())
 def test_case_and_separators_never_change_the_spacecraft(pair, data):
     name, alias = pair
     marks = st.sampled_from(["", "", " ", "-", "_"])

@@ -5,9 +5,13 @@ import pytest
 
 from crs_core import open_store
 from crs_core.basics.errors import CrsError
+from crs_core.settings.schema import Inbox as InboxSettings
+from crs_core.settings.schema import Settings
 from crs_core.store.files import Files
 from crs_core.upkeep import history
-from tests.support.data import NEW_YEAR
+from crs_core.upkeep.inbox import Inbox
+from tests.support import containers as write
+from tests.support.data import NEW_YEAR, simulated
 from tests.support.stores import ingest, save, sweep
 
 
@@ -60,3 +64,13 @@ def test_an_s3_inbox_that_refuses_the_credentials_says_so(s3):
 def test_an_inbox_that_cannot_be_used_says_so(s3, url, message):
     with pytest.raises(CrsError, match=message):
         sweep(url)
+
+
+def test_an_archive_and_a_split_file_give_their_tapes_once():
+    save("inbox/reels.zip", write.zipped({"a.tap": simulated(seed=1), "v.tap": simulated(spacecraft="voyager1")}))
+    for name, part in write.split(simulated(seed=2), 40_000, "b.tap.{:03}").items():
+        save(f"inbox/{name}", part)
+    box, taken = Inbox("inbox", Files("store").prepare(), Settings(inbox=InboxSettings(settle_seconds=0))), []
+    for url in (url for arrival in box.look()[0] for url in box.take_tapes(arrival)):
+        taken.append(ingest("store", url).name)
+    assert taken == ["b.tap", "a.tap", "v.tap"]
