@@ -7,6 +7,8 @@ from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import iso
 from crs_core.simulation.scenario import FAULTS, PowerLaw, Scenario
 
+_MS_PER_HOUR = 3_600_000
+
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
@@ -17,6 +19,12 @@ def register(commands: Commands) -> None:
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")
     parser.add_argument("--duration", metavar="D", type=duration, default="1d", help="such as 6h or 7d (default: 1d)")
     parser.add_argument("--solar-event", metavar="T", type=time, help="begin a solar particle event at this time")
+    parser.add_argument("--rise", metavar="D", type=duration, default="2h", help="the event's rise time (default: 2h)")
+    parser.add_argument("--decay", metavar="D", type=duration, default="9h", help="its decay time (default: 9h)")
+    parser.add_argument(
+        "--event-spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX[:ROLLOVER]",
+        help="as --spectrum, for the event at its peak",
+    )  # fmt: skip
     parser.add_argument(
         "--fault", action="append", default=[], choices=[*FAULTS, "all"], metavar="NAME",
         help=f"add a fault; may be repeated: {', '.join(FAULTS)}, or all",
@@ -25,19 +33,24 @@ def register(commands: Commands) -> None:
         "--bit-rate", type=int, choices=(512, 1024, 2048), default=2048, help="for isee3 (default: 2048)"
     )
     parser.add_argument(
-        "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX",
-        help="a power law in the background, with intensity J at 10 MeV/nucleon, such as H:0.05:2; may be repeated",
+        "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX[:ROLLOVER]",
+        help="a power law in the background, with intensity J at 10 MeV/nucleon, such as H:0.05:2; it may also fall "
+        "by a factor of e every ROLLOVER MeV/nucleon; may be repeated",
     )  # fmt: skip
     parser.add_argument(
         "--anisotropy", action="append", type=harmonic, metavar="AMPLITUDE:PHASE",
         help="for isee3: the first harmonic, such as 0.3:315; repeat it for the second",
     )  # fmt: skip
+    parser.add_argument(
+        "--without-l3", action="append", default=[], type=str.upper, metavar="LET",
+        help="for a Voyager: a LET, such as LET-D, whose events do not require L3; may be repeated",
+    )  # fmt: skip
     parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
 
 
 def spectrum(text: str) -> tuple[str, PowerLaw]:
-    species, intensity, index = text.split(":")
-    return species, PowerLaw(float(intensity), float(index))
+    species, intensity, index, *rollover = text.split(":", 3)
+    return species, PowerLaw(float(intensity), float(index), *map(float, rollover))
 
 
 def harmonic(text: str) -> tuple[float, float]:
@@ -56,6 +69,10 @@ def simulate(arguments: Arguments) -> int:
     if lacking := set(arguments.fault) - {"all"} - able[arguments.spacecraft]:
         others = ", ".join(name for name, faults in able.items() if lacking <= faults)
         raise UsageError(f"{' and '.join(sorted(lacking))} can be simulated for {others} only")
+    hours = arguments.rise / _MS_PER_HOUR, arguments.decay / _MS_PER_HOUR
+    shaped = arguments.event_spectrum or hours != (Scenario.rise_hours, Scenario.decay_hours)
+    if shaped and arguments.solar_event is None:
+        raise UsageError("--rise, --decay and --event-spectrum shape a solar event; give its time with --solar-event")
     scenario = Scenario(
         start=arguments.start,
         duration_ms=arguments.duration,
@@ -65,6 +82,10 @@ def simulate(arguments: Arguments) -> int:
         bit_rate=arguments.bit_rate,
         background=dict(arguments.spectrum or Scenario().background),
         anisotropy=tuple(arguments.anisotropy or Scenario.anisotropy),
+        solar_peak=dict(arguments.event_spectrum or Scenario().solar_peak),
+        rise_hours=hours[0],
+        decay_hours=hours[1],
+        without_l3=frozenset(arguments.without_l3),
     )
     output = arguments.output or f"simulated-{arguments.spacecraft}-{iso(scenario.start)[:10]}.tap"
     with terminal.progress("Simulating"), replacing(output) as path:

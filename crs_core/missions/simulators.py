@@ -2,6 +2,7 @@
 
 from crs_core.basics.choices import check_choice
 from crs_core.missions.registry import INSTRUMENTS, MISSIONS, SIMULATORS, modes_of, spacecraft_name
+from crs_core.settings.schema import Settings
 from crs_core.simulation.instrument import InstrumentModel
 from crs_core.simulation.scenario import Scenario
 
@@ -18,5 +19,6 @@ def simulate(spacecraft: str, scenario: Scenario) -> bytes:
 class SimulatedInstrument(InstrumentModel):
     def __init__(self, spacecraft: str, scenario: Scenario) -> None:
         simulator = MISSIONS[spacecraft].simulator
-        modes = modes_of(spacecraft, simulator.stand_in if simulator else None)
+        stand_in = simulator.stand_in.response.get(spacecraft, {}) if simulator else {}
+        modes = modes_of(spacecraft, Settings(response={spacecraft: {**stand_in, **scenario.response}}))
         super().__init__(INSTRUMENTS[spacecraft], modes, scenario)

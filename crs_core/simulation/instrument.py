@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from crs_core.basics.arrays import Array, Columns
+from crs_core.basics.choices import check_choice
 from crs_core.reduction.coincidence import Term
 from crs_core.reduction.encygen import Instrument
 from crs_core.response.stack import Mode
+from crs_core.simulation import sky
 from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
 from crs_core.simulation.scenario import Scenario
 
@@ -33,12 +35,19 @@ class InstrumentModel:
     def __init__(self, instrument: Instrument, modes: list[Mode], scenario: Scenario) -> None:
         self.random = np.random.default_rng(scenario.seed)
         self._instrument, self._fill = instrument, scenario.event_fill
-        stacks = {mode.stack for mode in modes}
+        stacks = dict.fromkeys(mode.stack for mode in modes)
+        for name in sorted(scenario.response):
+            check_choice("telescope of this spacecraft", name, sorted({each.telescope for each in stacks}))
+        for name in sorted(scenario.without_l3):
+            check_choice("LET of this spacecraft", name, [each.telescope for each in stacks if each.needs_third])
+        self._without_l3 = scenario.without_l3
+        # Without their names, telescopes that are alike share a beam.
         self._beams = {
-            (each.telescope, each.detectors[0].name[0], each.gain): beam_into(each, scenario) for each in stacks
+            (each.telescope, each.detectors[0].name[0], each.gain): beam_into(replace(each, telescope=""), scenario)
+            for each in stacks
         }
         self._sources = {name: self._source(slot, name) for slot, name in enumerate(self._instrument.rate_names)}
-        self.rates = np.zeros((256, 2))
+        self.rates = np.zeros((256, len(sky.components(scenario))))
         """By slot and component of the sky. Electrons are not simulated, so their rates are zero."""
         for slot, source in enumerate(self._sources.values(), 1):
             self.rates[slot] = source.beam.rate(source.condition) if source else 0
@@ -61,7 +70,10 @@ class InstrumentModel:
         read = poll(np.moveaxis(arrivals, 1, 0), order)
         read[self.random.random(read.shape) >= (self._fill or 1)] = -1
         events, (block, place) = empty_events(read.shape), np.nonzero(read >= 0)
-        slot = slots[block, place // (readouts // sets), read[block, place]]
+        # An event may wait in its register while the commutator moves on. It belongs to the rate that counted it.
+        places = np.arange(readouts, dtype=np.int16)[:, None]
+        arrived = np.maximum.accumulate((arrivals > 0) * places, axis=1)[block, place, read[block, place]]
+        slot = slots[block, arrived // (readouts // sets), read[block, place]]
         for each in np.unique(slot).tolist():
             name, chosen = self._instrument.rate_names[each - 1], slot == each
             for column, values in self._events(name, levels[block[chosen]], tag_of).items():
@@ -93,6 +105,8 @@ class InstrumentModel:
             return Source(self._beams[f"VLET-{vlet[1]}", "D", ""], _terms(_VLET_CONDITIONS[vlet[2]]))
         if let := re.fullmatch(r"S?L([A-D])(\w*)", name):
             single = "SL" if name.startswith("S") else "L1 L2 L3 !L4" if let[2] == "TRP" else f"L{let[2]}"
+            if condition and f"LET-{let[1]}" in self._without_l3:
+                condition = [term for term in condition if term.name != "L3"]
             return Source(self._beams[f"LET-{let[1]}", "L", ""], condition or _terms(single))
         return None
 

@@ -1,25 +1,90 @@
-"""The made-up sky: power-law spectra of a steady background, and of a solar event that rises and decays."""
+"""The made-up sky: the spectra of a steady background, and of solar events that rise and decay."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from crs_core.basics.arrays import Array
-from crs_core.simulation.scenario import PowerLaw, Scenario
+from crs_core.basics.errors import UsageError
+from crs_core.response.species import species_named
+from crs_core.simulation.scenario import ENERGY_RANGE, PowerLaw, Scenario, SolarEvent
 
-_RISE_HOURS, _DECAY_HOURS = 2.0, 9.0
 _BENCHMARK_BOOST = 1e5
+_MS_PER_HOUR = 3_600_000
+_BAND_STEPS = 2000
 
 
-def components(scenario: Scenario) -> tuple[Mapping[str, PowerLaw], Mapping[str, PowerLaw]]:
-    return scenario.background, scenario.solar_peak
+def components(scenario: Scenario) -> tuple[Mapping[str, PowerLaw], ...]:
+    """The background, the event of `solar_peak` whether or not it happens, and any more events."""
+    return scenario.background, scenario.solar_peak, *(event.peak for event in scenario.more_events)
 
 
 def levels(time: Array, scenario: Scenario) -> Array:
-    """How much of each component there is at each time: a column for the background, and one for the event."""
-    hours = np.maximum(time - (time if scenario.solar_event is None else scenario.solar_event), 0) / 3_600_000
-    solar = 2 * (1 - np.exp(-hours / _RISE_HOURS)) ** 2 * np.exp(-hours / _DECAY_HOURS)
-    return np.column_stack([np.full(len(time), _BENCHMARK_BOOST if scenario.event_fill else 1.0), solar])
+    """How much of each component there is at each time, with a column for each."""
+    columns = [np.full(len(time), _background_level(scenario))]
+    for event in _events(scenario):
+        if event is None:
+            columns.append(np.zeros(len(time)))
+        else:
+            columns.append(_profile(_hours_into(event, time), event) / _height(event))
+    return np.column_stack(columns)
+
+
+def mean_intensity(
+    scenario: Scenario, species: str, e_min: float, e_max: float, start: int | None = None, stop: int | None = None
+) -> float:
+    """The true mean, in 1/(cm² s sr MeV/nucleon), of a band in MeV per nucleon over a period: by default, the tape's.
+
+    >>> round(mean_intensity(Scenario(background={"H": PowerLaw(0.05, 2)}), "H", 4, 10), 4)
+    0.125
+    """
+    start = scenario.start if start is None else start
+    stop = scenario.start + scenario.duration_ms if stop is None else stop
+    if not (0 <= e_min < e_max and start < stop):
+        raise UsageError("a band's energies and a period's times each go from the lesser to the greater")
+    edges = np.geomspace(*np.clip([e_min, e_max], *ENERGY_RANGE), _BAND_STEPS + 1)
+    energy, shares, wanted = np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) / (e_max - e_min), species_named(species)
+    means = [
+        _background_level(scenario),
+        *(_mean_level(each, start, stop) if each else 0 for each in _events(scenario)),
+    ]
+    return float(
+        sum(
+            level * np.sum(law.at(energy) * shares)
+            for level, spectra in zip(means, components(scenario), strict=True)
+            for name, law in spectra.items()
+            if species_named(name) == wanted
+        )
+    )
+
+
+def _background_level(scenario: Scenario) -> float:
+    return _BENCHMARK_BOOST if scenario.event_fill else 1.0
+
+
+def _events(scenario: Scenario) -> list[SolarEvent | None]:
+    onset, hours = scenario.solar_event, (scenario.rise_hours, scenario.decay_hours)
+    return [None if onset is None else SolarEvent(onset, scenario.solar_peak, *hours), *scenario.more_events]
+
+
+def _hours_into(event: SolarEvent, time: Array) -> Array:
+    return np.asarray(np.maximum(time - event.onset, 0) / _MS_PER_HOUR)
+
+
+def _profile(hours: Array, event: SolarEvent) -> Array:
+    return np.asarray(np.expm1(-hours / event.rise_hours) ** 2 * np.exp(-hours / event.decay_hours))
+
+
+def _height(event: SolarEvent) -> float:
+    return float(_profile(event.rise_hours * np.log1p(2 * event.decay_hours / event.rise_hours), event))
+
+
+def _mean_level(event: SolarEvent, start: int, stop: int) -> float:
+    """The profile is a sum of three exponentials."""
+    first, last = _hours_into(event, np.array([start, stop]))
+    per_hour = 1 / event.decay_hours + np.arange(3) / event.rise_hours
+    area = np.sum([1, -2, 1] * np.exp(-per_hour * first) * -np.expm1(-per_hour * (last - first)) / per_hour)
+    return max(float(area), 0) / _height(event) * _MS_PER_HOUR / (stop - start)
 
 
 def sector_weights(centres: Array, width: float, scenario: Scenario) -> Array:
@@ -29,5 +94,6 @@ def sector_weights(centres: Array, width: float, scenario: Scenario) -> Array:
     shape = sum(
         (amplitude * np.cos(n * (look - np.radians(phase))) for n, (amplitude, phase) in harmonics), np.ones(look.shape)
     )
-    weights: Array = np.maximum(shape, 0).mean(axis=-1)
-    return weights
+    weights = np.maximum(shape, 0).mean(axis=-1)
+    # Cutting off a negative intensity must not add to the whole.
+    return np.asarray(weights / weights.mean())

@@ -19,6 +19,8 @@ STAND_IN_VLET = Telescope(
     mev_per_channel={"DI": 0.15, "DII": 0.15, "E": 2.0},
     threshold_mev={"DI": 0.2, "DII": 0.2, "E": 2.0},
     geometry_cm2_sr={"DII": 0.4, "E": 0.4},
+    front_cm={"DI": 0.0, "DII": 4.275, "E": 4.375, "F": 4.475},
+    area_cm2={"DI": 2.83, "DII": 2.83, "E": 4.5, "F": 4.5},
 )
 STAND_IN = Settings(response={"isee3": {"VLET-I": STAND_IN_VLET, "VLET-II": STAND_IN_VLET}})
 SPIN_TICKS = 24_576  # 3 s
@@ -72,10 +74,8 @@ def _state(time: Array, length_ms: int, scenario: Scenario) -> Columns:
 
 def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns:
     """Particles arrive during a block. Its events are read out at once, and its counts in the next block."""
-    instrument, step = (
-        InstrumentModel(INSTRUMENT, telescopes.modes(STAND_IN.response["isee3"]), scenario),
-        state["het_step"],
-    )
+    modes = telescopes.modes({**STAND_IN.response["isee3"], **scenario.response})
+    instrument, step = InstrumentModel(INSTRUMENT, modes, scenario), state["het_step"]
     slot = rates.slots(step % 16, np.column_stack([step >= 16] * 2), state["vlet_position"], 0)
     levels, block_seconds = sky.levels(state["time"] + length_ms // 2, scenario), length_ms / 1000
     seconds = np.full(layout.COUNTERS, block_seconds)

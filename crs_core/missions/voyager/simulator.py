@@ -47,7 +47,7 @@ def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
 
 
 def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario) -> tuple[Array, Array]:
-    instrument = InstrumentModel(INSTRUMENT, telescopes.modes(spacecraft, {}), scenario)
+    instrument = InstrumentModel(INSTRUMENT, telescopes.modes(spacecraft, scenario.response), scenario)
     state = SETS * (clock % 4)[:, None] + np.arange(SETS)
     slot, levels = rates.slots(state % 16, [state // 16] * 2), sky.levels(time + RECORD_MS // 2, scenario)
     counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
@@ -60,12 +60,13 @@ def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario
 def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
     kind = rate.lstrip("I")
     if rate.startswith("L"):
-        bits = {1: rate.endswith("Z3"), 2: True, 3: True, 4: rate[1] in "BD", 9: True, 11: rate[1] in "CD"}
+        bits = {1: rate.endswith("Z3"), 3: True, 4: rate[1] in "BD", 9: True, 11: rate[1] in "CD"}
     else:
         bits = {1: kind.startswith("P"), 5: kind not in ("AS", "BSE"), 8: kind in ("AS", "BSP", "BSE", "PENH")}
         bits |= {10: not kind.startswith("A"), 11: rate.startswith("II")}
     tag = sum(layout.tag_bit(number) for number, is_set in bits.items() if is_set)
-    tags: Array = tag | (deep & kind.startswith("A")) * layout.tag_bit(1) | overflowed * layout.TAG_CAUTION
+    third_fired = layout.tag_bit(2) if rate.startswith("L") else layout.tag_bit(1) * kind.startswith("A")
+    tags: Array = tag | deep * third_fired | overflowed * layout.TAG_CAUTION
     return tags
 
 
