@@ -4,7 +4,7 @@ It takes only dimensions and ranges from `response`, so that a simulated tape is
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +18,9 @@ from crs_core.simulation.scenario import ENERGY_RANGE
 _CAST_IN_CONE, _CAST_OUTSIDE = 1 << 14, 1 << 9
 # How many rays are followed for each species. Those that miss the second disc serve only the singles.
 _FORWARD, _STRAY, _BACKWARD = 6144, 768, 1024
-# Steps whose multiples fill a line, and a cube, more evenly than random numbers do.
+# Steps whose multiples fill a line, and a square, more evenly than random numbers do.
 _GOLDEN = (5**0.5 - 1) / 2
-_CUBE_STEPS = 1.2207440846057596 ** -np.arange(1.0, 4.0)
+_SQUARE_STEPS = 1.324717957244746 ** -np.arange(1.0, 3.0)
 _G_CM2_PER_MM = SILICON_G_CM3 / 10
 
 
@@ -90,8 +90,7 @@ def cast(discs: tuple[Disc, ...]) -> Rays:
     widest = (radii[0, 0] + radii[1, 0]) ** 2
     cone = widest / (widest + (discs[1].front_cm - discs[0].front_cm) ** 2)
     inside = np.arange(_CAST_IN_CONE + _CAST_OUTSIDE) < _CAST_IN_CONE
-    steps = np.arange(1, len(inside) + 1) * _CUBE_STEPS[:, None]
-    place, tilt, turn = steps - np.floor(steps)
+    place, tilt, cosine = _lattice()
     # Through a plane, isotropic rays are uniform in the square of the sine.
     sine2 = np.where(inside, cone * tilt**2, cone + (1 - cone) * tilt)
     share = np.where(inside, 2 * cone * tilt / _CAST_IN_CONE, (1 - cone) / _CAST_OUTSIDE)
@@ -99,13 +98,13 @@ def cast(discs: tuple[Disc, ...]) -> Rays:
 
     # The depths between which each ray lies within each disc's radius.
     start2 = place * radii[0] ** 2
-    outward = np.sqrt(start2) * np.cos(np.pi * turn)
+    outward = np.sqrt(start2) * cosine
     half_chord = np.sqrt(np.maximum(radii**2 - start2 + outward**2, 0))
     enters, leaves = (-outward - half_chord) / tangent, (-outward + half_chord) / tangent
     front, _, thickness, dead, guarded = np.array(discs, np.float64).T[..., None]
     front = front - front[0]
     live = 10 * np.maximum(np.minimum(leaves, front + thickness / 10) - np.maximum(enters, front), 0) * secant
-    # A ray that has left the aperture meets the housing, and no guard.
+    # A ray that misses the second disc is taken to end in the housing before it meets a guard.
     guard = guarded * (live[1] > 0) * np.maximum(thickness * secant - live, 0)
     return Rays(np.pi * discs[0].area_cm2 * share, secant, live, dead * secant * (live > 0), guard)
 
@@ -135,6 +134,15 @@ def passages(shape: Shape, species: tuple[Species, ...]) -> Passages:
         np.array(deposits),
         guard_mev.copy(),
     )
+
+
+@cache
+def _lattice() -> tuple[Array, Array, Array]:
+    """For each ray: two numbers from 0 to 1, and the cosine of its bearing from the radius on which it lands."""
+    tilt = np.concatenate([(np.arange(count) + 0.5) / count for count in (_CAST_IN_CONE, _CAST_OUTSIDE)])
+    steps = (np.arange(len(tilt)) + 0.5) * _SQUARE_STEPS[:, None]
+    place, turn = steps - np.floor(steps)
+    return place, tilt, np.cos(np.pi * turn)
 
 
 def _along_axis(discs: tuple[Disc, ...]) -> Rays:

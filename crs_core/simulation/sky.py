@@ -42,7 +42,8 @@ def mean_intensity(
     stop = scenario.start + scenario.duration_ms if stop is None else stop
     if not (0 <= e_min < e_max and start < stop):
         raise UsageError("a band's energies and a period's times each go from the lesser to the greater")
-    edges = np.geomspace(*np.clip([e_min, e_max], *ENERGY_RANGE), _BAND_STEPS + 1)
+    low, high = np.clip([e_min, e_max], *ENERGY_RANGE)
+    edges = np.geomspace(low, high, _BAND_STEPS + 1)
     energy, shares, wanted = np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) / (e_max - e_min), species_named(species)
     means = [
         _background_level(scenario),

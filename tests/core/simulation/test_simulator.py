@@ -1,8 +1,10 @@
 import pytest
 
+from crs_app.main import main
 from crs_core.basics.user_times import to_ms
+from crs_core.missions.simulators import simulate
 from crs_core.pipeline.in_memory import reduce_tape
-from crs_core.simulation.scenario import FAULTS
+from crs_core.simulation.scenario import FAULTS, PowerLaw, Scenario
 from tests.support import containers
 from tests.support.data import simulated
 
@@ -46,3 +48,23 @@ def test_a_solar_event_raises_the_rates_and_the_trend_check_leaves_its_onset_alo
     rows = [row for row in reduction.tables["rates"].to_pylist() if row["name"] == "ILZ2"]
     assert rows[-1]["counts"] > 100 * max(rows[0]["counts"], 1)
     assert [row["counts"] for row in rows] == [row["raw_counts"] for row in rows]
+
+
+def test_the_command_s_options_make_the_scenario(tmp_path):
+    options = "--duration 10m --solar-event 1978-09-21T23:00 --rise 30m --decay 4h --event-spectrum He:2:1.5:30"
+    assert main(["simulate", "voyager2", "-o", str(tmp_path / "tape"), "--without-l3", "let-d", *options.split()]) == 0
+    scenario = Scenario(
+        duration_ms=600_000,
+        solar_event=to_ms("1978-09-21T23:00"),
+        solar_peak={"He": PowerLaw(2, 1.5, 30)},
+        rise_hours=0.5,
+        decay_hours=4,
+        without_l3=frozenset({"LET-D"}),
+    )
+    assert (tmp_path / "tape").read_bytes() == simulate("voyager2", scenario)
+
+
+@pytest.mark.parametrize("options", [["--rise", "1h"], ["--without-l3", "LET-D"]])
+def test_an_option_that_could_have_no_effect_is_refused(tmp_path, options):
+    assert main(["simulate", "isee3", "-o", str(tmp_path / "tape"), *options]) == 2
+    assert not list(tmp_path.iterdir())
