@@ -61,6 +61,10 @@ class Stack:
     window_mg_cm2: float = 0
     needs_third: bool = False
     """Whether an event needs the third detector, unless a command deletes that term."""
+    third_tag: int = 0
+    """The bit of an event's tag that says that the third detector fired. Without one, the third signal tells."""
+    geometry_scales: tuple[float, ...] = ()
+    """What the user's `geometry_cm2_sr` is of the nominal one. The discs' geometry factors are scaled by it."""
 
     @property
     def layers(self) -> tuple[Detector, ...]:
@@ -71,14 +75,18 @@ class Stack:
         """Whether every layer's place and area are known. If not, particles are taken to arrive along the axis."""
         return all(each.front_cm is not None and each.area_cm2 is not None for each in self.layers)
 
-    def deposits(self, species: Species, energy: Array) -> Array:
-        """MeV left in each detector and then the veto, a row for each, at normal incidence."""
-        inside = energy_of(species, range_of(species, energy, "aluminium") - self.window_mg_cm2 / 1000, "aluminium")
-        left = energy_of(species, range_of(species, inside) - self._depths()[:, None])
+    def deposits(self, species: Species, energy: Array, secant: float = 1.0) -> Array:
+        """MeV left in each detector and then the veto, a row for each. `secant` is of the angle to the axis."""
+        inside = self.behind_window(species, energy, secant)
+        left = energy_of(species, range_of(species, inside) - self.depths()[:, None] * secant)
         lost: Array = (left[::2] - left[1::2]) * species.nucleons
         return lost
 
-    def _depths(self) -> Array:
+    def behind_window(self, species: Species, energy: Array, secant: Array | float) -> Array:
+        reach = range_of(species, energy, "aluminium") - self.window_mg_cm2 / 1000 * secant
+        return energy_of(species, reach, "aluminium")
+
+    def depths(self) -> Array:
         """Of the front and then the back of each layer's live part, in g/cm²."""
         return np.cumsum([(each.dead_mm, each.thickness_mm) for each in self.layers]) * SILICON_G_CM3 / 10
 
@@ -90,6 +98,10 @@ class Stack:
         """The signals that the events' pulse heights stand for."""
         return np.stack([each.mev(events[each.column].astype(np.float64)) for each in self.analyzers])
 
+    def reads_third(self, channel: Array) -> Array:
+        """Whether these channels of the third analyzer show that the third detector fired."""
+        return np.asarray(self.analyzers[2].mev(channel) >= self.detectors[2].threshold_mev)
+
     def slant_fires(self, signals: Array) -> Array:
         """For each particle, from its signals in MeV. All True for a stack with no slant."""
         fires = np.ones(signals.shape[1:], bool)
@@ -97,13 +109,14 @@ class Stack:
             fires &= signals[0] + second * signals[1] + rest * signals[2] > threshold
         return fires
 
-    def stopping_energies(self, species: Species) -> Array:
+    def stopping_energies(self, species: Species, secant: float = 1.0) -> Array:
         """The incident energy, in MeV per nucleon, that just reaches the back of each detector."""
-        inside = energy_of(species, self._depths()[1:-2:2])
-        return energy_of(species, range_of(species, inside, "aluminium") + self.window_mg_cm2 / 1000, "aluminium")
+        inside = energy_of(species, self.depths()[1:-2:2] * secant)
+        reach = range_of(species, inside, "aluminium") + self.window_mg_cm2 / 1000 * secant
+        return energy_of(species, reach, "aluminium")
 
     def geometry(self, species: Species, energy: Array) -> Array:
-        """In cm² sr, for incident energies in MeV per nucleon. It depends on the detector in which each stops."""
+        """In cm² sr, for incident energies in MeV per nucleon. The nominal one of the detector in which each stops."""
         last = np.searchsorted(self.stopping_energies(species), energy) - 1
         return np.take(self.geometry_cm2_sr, last, mode="clip")
 

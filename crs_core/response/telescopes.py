@@ -106,8 +106,10 @@ def het_modes(
         )
         factors = tuple(geometry[f"{end}_{each.name}"] for each in detectors[1:])
         window = corrections.given.window_mg_cm2 or 0
+        scales = tuple(geometry[key] / _HET_GEOMETRY[key] for key in (f"{end}_{each.name}" for each in detectors[1:]))
+        analyzers = first, second, rest
         stacks[end, gain] = Stack(
-            f"HET-{label}", gain, tuple(detectors), veto, (first, second, rest), factors, slants, window
+            f"HET-{label}", gain, tuple(detectors), veto, analyzers, factors, slants, window, geometry_scales=scales
         )
     yield from both_depths(f"{label}A", stacks["A", "high"], f"{label}AS", LIGHT, None)
     yield from both_depths(f"{label}B", stacks["B", "high"], f"{label}BSP", LIGHT, True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from crs_core.missions.voyager.layout import tag_bit
 from crs_core.response.stack import Analyzer, Detector, Mode, Stack
 from crs_core.response.telescopes import FORWARD, HEAVY, LIGHT, Corrections, het_modes
 from crs_core.settings.schema import Telescope
@@ -59,7 +60,19 @@ def _let_modes(label: str, measured: tuple[float, ...], corrections: Corrections
     window = 0.8 if corrections.given.window_mg_cm2 is None else corrections.given.window_mg_cm2
     slants = ((0.42, 0.20, 9.6),)
     analyzers, factors = (first, second, rest), tuple(geometry.values())
-    stack = Stack(f"LET-{label}", "", tuple(detectors), veto, analyzers, factors, slants, window, needs_third=True)
+    stack = Stack(
+        f"LET-{label}",
+        "",
+        tuple(detectors),
+        veto,
+        analyzers,
+        factors,
+        slants,
+        window,
+        needs_third=True,
+        third_tag=tag_bit(2),
+        geometry_scales=tuple(each / factor for each in factors),
+    )
     for rate, charges, slant in ((f"L{label}", LIGHT, False), (f"L{label}Z3", HEAVY, True)):
         yield Mode(f"L{label}2", stack, 2, rate, charges, slant, deleted_terms=frozenset({"L3"}))
         yield Mode(f"L{label}3", stack, 3, rate, charges, slant)

@@ -1,0 +1,39 @@
+"""What an event's words say: whether it can be read, how deep it went, and its signals."""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, Columns, run_starts
+from crs_core.response import boxes
+from crs_core.response.stack import Stack
+
+_STEPS = np.sqrt([[2], [3], [5]])
+
+
+def readable(stack: Stack, events: Columns) -> Array:
+    """Not an overflow, and not marked with caution."""
+    sound = ~events.get("caution", np.zeros(len(events["tag"]), bool))
+    for analyzer in (each for each in stack.analyzers if each.frozen_at is not None):
+        sound &= events[analyzer.column] != analyzer.frozen_at
+    return sound
+
+
+def is_deep(stack: Stack, events: Columns) -> Array:
+    """Whether each event has three parameters."""
+    if stack.third_tag:
+        return np.asarray(events["tag"] & stack.third_tag != 0)
+    return stack.reads_third(events[stack.analyzers[2].column].astype(np.float64))
+
+
+def spread_signals(stack: Stack, events: Columns) -> Array:
+    """MeV, spread over each channel. The spread comes from the events themselves, so a query always gives the same."""
+    seed = events["volume"].astype(np.uint32)
+    for name in ("tag", "pha1", "pha2", "pha3"):
+        seed = (seed ^ events[name]) * np.uint32(0x9E3779B1)
+        seed ^= seed >> 15
+    # Events that are alike must not all move together.
+    order, repeat = np.argsort(seed, kind="stable"), np.empty(len(seed))
+    starts = run_starts(seed[order])
+    repeat[order] = np.arange(len(seed)) - np.repeat(starts, np.diff(starts, append=len(seed)))
+    places = (seed + repeat) * _STEPS
+    channels = np.stack([events[each.column] for each in stack.analyzers]).astype(np.float64)
+    return boxes.signals_of(stack, channels, places - np.floor(places))

@@ -1,0 +1,88 @@
+"""Which events belong to an element, and their energies, when particles arrive from all over the cone."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from crs_core.basics.arrays import Array
+from crs_core.response import rays
+from crs_core.response.species import ABUNDANT, ELEMENTS, Species
+from crs_core.response.stack import Stack
+
+_POINTS = 800
+# Beyond the spread of the paths: for straggling, noise, and what is not known of thicknesses and ranges.
+_MARGIN = 1.04
+
+
+def incident_energy(stack: Stack, species: Species, signals: Array, deep: Array) -> Array:
+    """Each event's MeV per nucleon, or NaN if it lies outside the element's box.
+
+    `deep` marks the events that reached the third detector.
+    """
+    loss, residual = signals[0] + deep * signals[1], ~deep * signals[1] + signals[2]
+    inside = np.zeros(len(deep), bool)
+    for depth, rows in ((1, ~deep), (2, deep)):
+        grid, least, most = _box(stack, species, depth)
+        own, left = loss[rows], residual[rows]
+        inside[rows] = (own > np.interp(left, grid, least)) & (own <= np.interp(left, grid, most))
+    energy, along = _track(stack, species, rays.secants(stack)[0])
+    # The sum falls a little while a particle stops in a dead layer.
+    seen, total = np.maximum.accumulate(along.sum(axis=0)) / species.nucleons, signals.sum(axis=0) / species.nucleons
+    return np.where(inside, total + np.interp(total, seen, energy - seen), np.nan)
+
+
+@lru_cache(1024)
+def _track(stack: Stack, species: Species, secant: float) -> tuple[Array, Array]:
+    ends = stack.stopping_energies(species, secant)
+    # The residual energy rises steeply just behind each detector.
+    behind = np.outer(ends[:2], 1 + np.geomspace(1e-4, 0.03, 30)).ravel()
+    energy = np.union1d(np.geomspace(ends[0], ends[-1], _POINTS), np.minimum(behind, ends[-1]))
+    return energy, stack.signals(stack.deposits(species, energy, secant))
+
+
+@lru_cache(512)
+def _box(stack: Stack, species: Species, depth: int) -> tuple[Array, Array, Array]:
+    """Residual energies, and the least and the most that the element loses in the first `depth` detectors.
+
+    A box reaches halfway to the next element. An abundant element's also takes in the whole spread of its track,
+    so that its intensity does not hang on the model of that spread, up to halfway to the next abundant one.
+    """
+    mean, steepest = rays.secants(stack)
+
+    def curve(element: Species, secant: float) -> tuple[Array, Array]:
+        signals = _track(stack, element, secant)[1]
+        residual = np.maximum.accumulate(signals[depth:].sum(axis=0))
+        return residual[residual > 0], signals[:depth].sum(axis=0)[residual > 0]
+
+    grid, own = curve(species, mean)
+    if not len(grid):
+        return np.zeros(1), np.zeros(1), np.zeros(1)
+
+    def loss(element: Species, secant: float = mean) -> Array:
+        residual, lost = curve(element, secant)
+        return np.asarray(np.interp(grid, residual, lost))
+
+    def halfway(element: Species) -> Array:
+        return np.asarray(np.sqrt(own * loss(element)))
+
+    most = halfway(ELEMENTS[species.charge])
+    # Hydrogen has no lighter neighbour. Its box is as wide below as above, which keeps electrons out.
+    least = halfway(ELEMENTS[species.charge - 2]) if species.charge > 1 else own * own / most
+    if species in ABUNDANT:
+        place, low, high = ABUNDANT.index(species), loss(species, 1.0) / _MARGIN, loss(species, steepest) * _MARGIN
+        for lighter in ABUNDANT[:place][-1:]:
+            low = np.maximum(low, halfway(lighter))
+        for heavier in ABUNDANT[place + 1 :][:1]:
+            high = np.minimum(high, halfway(heavier))
+        least, most = np.minimum(least, low), np.maximum(most, high)
+    return grid, least, most
+
+
+def signals_of(stack: Stack, channels: Array, places: Array) -> Array:
+    """MeV in each analyzer, with each event put at `places`, from 0 to 1, within its channels.
+
+    A channel can be as wide as an energy bin, so taking its middle would make a comb of a spectrum.
+    """
+    signals = np.stack([each.mev(row) for each, row in zip(stack.analyzers, channels, strict=True)])
+    widths = np.array([[each.mev_per_channel] for each in stack.analyzers])
+    return np.asarray(np.maximum(signals + (signals > 0) * (places - 0.5) * widths, 0))
