@@ -20,6 +20,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "analysis.anisotropy": ("analysis.anisotropy", "missions.isee3.sectors"),
     "analysis.dead_time": ("analysis.dead_time", "SECONDS=missions.voyager.telescopes:DEAD_SECONDS"),
     "analysis.helios_matrix": ("analysis.channel_matrix", "helios_matrix=analysis.channel_matrix:channel_matrix"),
+    "analysis.selection": ("analysis.selection", "analysis.intervals"),
     "classic.export": ("output.classic_tapes",),
     "classic.records": ("missions.classic.records", "missions.isee3.classic", "missions.voyager.classic"),
     "compressed_rates": ("reduction.compressed_rates",),

@@ -1,10 +1,11 @@
 """The first two harmonics of sectored rates: rate(φ) = mean × (1 + Σ aₙ cos n(φ − φₙ))."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory, ratio
+from crs_core.analysis import poisson
+from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory, ratio, where_exposed
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
@@ -14,6 +15,8 @@ from crs_core.missions.registry import MISSIONS, spacecraft_name
 from crs_core.store.reader import Store
 
 HARMONICS = (1, 2)
+# Rayleigh's test: an isotropic sky exceeds this power once in e³ = 20 times. Three counts reach 3, but no further.
+_SIGNIFICANT_POWER = 3.000001
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,11 @@ def anisotropy(
     stop: When | None = None,
     polar: bool = False,
     calibration: bool = False,
+    raw: bool = False,
 ) -> Anisotropy:
     """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin.
+
+    `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
 
     >>> [each.name for each in anisotropy(store, "isee3", "IAS", every="15min").series]
     ['mean_rate', 'amplitude1', 'phase1', 'amplitude2', 'phase2']
@@ -51,27 +57,35 @@ def anisotropy(
     if (layout := spinning.get(spacecraft_name(spacecraft))) is None:
         raise UsageError(f"only {' or '.join(spinning)} spins and has sectored rates")
     check_choice("sectored rate", name := rate.strip().upper(), layout.rates)
-    selection = Selection(store, spacecraft, start, stop, every, calibration)
+    selection = Selection(store, spacecraft, start, stop, every, calibration, raw)
     sums = selection.sums(Rate(f"{name}({n + 1})") for n in range(layout.count)).values()
     counts, seconds = np.column_stack([each.counts for each in sums]), np.column_stack([each.seconds for each in sums])
     look, whole = layout.centres(name), (counts.sum(axis=0, keepdims=True), seconds.sum(axis=0, keepdims=True))
-    series = harmonics(counts, seconds, look)
+    coverage = where_exposed(seconds.min(axis=1), np.min([each.coverage for each in sums], axis=0))
+    series = [replace(each, coverage=coverage) for each in harmonics(counts, seconds, look)]
     if np.isnan(series[0].value).all():
         selection.note(f"no interval has all eight sectors of {name}")
-    sectors = Series(name, RATE_UNITS, ratio(*whole)[0], ratio(np.sqrt(whole[0]), whole[1])[0])
+    sectors = _rate(name, poisson.estimate(whole[0][0], whole[1][0]), whole[1][0])
     history = selection.origin, selection.notes, selection.edges, series
     return Anisotropy(*history, name, look, sectors, harmonics(*whole, look), polar, step=selection.step)
 
 
 def harmonics(counts: Array, seconds: Array, look: Array) -> list[Series]:
     """From a row of sectors for each interval. Errors are Poisson, carried to first order."""
-    rate, error = ratio(counts, seconds), ratio(np.sqrt(counts), seconds)
-    mean, sectors = rate.mean(axis=1), len(look)
+    rate, sectors, total = ratio(counts, seconds), len(look), counts.sum(axis=1)
+    mean, exposure = rate.mean(axis=1), where_exposed(seconds.min(axis=1), seconds.sum(axis=1))
+    weighted, variance = mean * exposure, ratio(rate, seconds).sum(axis=1) * (exposure / sectors) ** 2
+    series = [_rate("mean_rate", poisson.estimate(total, exposure, weighted, variance), exposure)]
+    # An empty sector could have had counts. So errors come from the rates that are to be expected, by Laplace's
+    # rule: one more count a sector, scaled back to the total.
+    level = (total / exposure)[:, None]
+    expected = (rate * total[:, None] + level * sectors) / (total + sectors)[:, None]
+    shares, scatter = ratio(expected, expected.sum(axis=1, keepdims=True)), ratio(expected, seconds)
 
     def spread(slopes: Array) -> Array:
-        return np.asarray(np.sqrt(((slopes * error) ** 2).sum(axis=1)))
+        centred = slopes - (slopes * shares).sum(axis=1, keepdims=True)
+        return np.asarray(np.sqrt((centred**2 * scatter).sum(axis=1)))
 
-    series = [Series("mean_rate", RATE_UNITS, mean, spread(np.array(1 / sectors)))]
     for n in HARMONICS:
         # A sector averages the harmonic over its width, which lowers it by this factor.
         smearing = np.sinc(n / sectors)
@@ -79,9 +93,26 @@ def harmonics(counts: Array, seconds: Array, look: Array) -> list[Series]:
         scale = ratio(np.array(2 / sectors / smearing), mean)
         amplitude, angle = scale * np.hypot(cosine, sine), np.arctan2(sine, cosine)
         turned = n * look - angle[:, None]
-        amplitude_error = spread(scale[:, None] * np.cos(turned) - ratio(amplitude, sectors * mean)[:, None])
+        error, across = scale * spread(np.cos(turned)), scale * spread(np.sin(turned))
         defined = np.where(amplitude > 1e-9, 1, np.nan)
-        phase_error = np.minimum(np.degrees(ratio(scale * spread(np.sin(turned)), n * amplitude)), 180 / n)
-        series.append(Series(f"amplitude{n}", "1", amplitude, amplitude_error))
-        series.append(Series(f"phase{n}", "deg", np.degrees(angle) / n % (360 / n) * defined, phase_error * defined))
+        phase = np.degrees(angle) / n % (360 / n) * defined
+        phase_error = np.minimum(np.degrees(ratio(across, n * amplitude)), 180 / n) * defined
+        power = ratio(cosine**2 + sine**2, ratio(level, seconds).sum(axis=1))
+        significant = np.where(np.isnan(power), np.nan, power > _SIGNIFICANT_POWER)
+        lower, upper = _amplitude_limits(amplitude, error, across)
+        found = Series(f"amplitude{n}", "1", amplitude, error, lower=lower, upper=upper)
+        series.append(replace(found, exposure=exposure, significant=significant))
+        series.append(Series(f"phase{n}", "deg", phase, phase_error, exposure=exposure, significant=significant))
     return series
+
+
+def _amplitude_limits(amplitude: Array, error: Array, across: Array) -> tuple[Array, Array]:
+    """Noise `across` the harmonic's direction adds to an amplitude in quadrature, so it is taken off the limits."""
+    lower, upper = (
+        np.sqrt(np.maximum(np.maximum(amplitude + side * error, 0) ** 2 - across**2, 0)) for side in (-1, 1)
+    )
+    return lower, np.maximum(upper, np.maximum(error, amplitude))
+
+
+def _rate(name: str, found: poisson.Estimate, seconds: Array) -> Series:
+    return Series(name, RATE_UNITS, found.value, found.error, lower=found.lower, upper=found.upper, exposure=seconds)

@@ -1,14 +1,16 @@
 """Time histories from tables that have no volumes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from crs_core.analysis import expressions
-from crs_core.analysis.results import Origin, Series, TimeHistory, ratio
-from crs_core.analysis.selection import Rate, interval_edges
+from crs_core.analysis import expressions, poisson
+from crs_core.analysis.intervals import interval_edges
+from crs_core.analysis.results import Origin, Series, TimeHistory, ratio, where_exposed
+from crs_core.analysis.selection import Rate
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.errors import CrsError, UsageError
@@ -27,7 +29,7 @@ def archive_history(
     stop: When | None,
     calibration: bool,
 ) -> TimeHistory:
-    """Each interval's mean. Only counts have errors."""
+    """Each interval's mean. Only counts have errors and limits."""
     spelled = {name.upper(): name for name in CURVES[spacecraft]}
     parsed = [expressions.parse(text, list(spelled), []) for text in texts]
     curves = {rate: CURVES[spacecraft][spelled[rate.name]] for each in parsed for rate in expressions.rates_in(each)}
@@ -35,11 +37,8 @@ def archive_history(
     held = span_held(store, spacecraft, {each.table for each in curves.values()}, first, last)
     edges = interval_edges(first, last, held, step := to_step(every), 1)
     sums = {rate: _sums(store, spacecraft, rate.name, curve, edges, calibration) for rate, curve in curves.items()}
-    measured = {
-        rate: (ratio(total, rows), ratio(np.sqrt(total), rows) if curves[rate].readouts else np.full(len(rows), np.nan))
-        for rate, (total, rows) in sums.items()
-    }
-    series, notes = [], length_warnings(every)
+    measured = {rate: (poisson.estimate if curves[rate].readouts else _mean)(*each) for rate, each in sums.items()}
+    series, asked, notes = {}, {}, length_warnings(every)
     notes += dict.fromkeys(each.note for each in curves.values() if each.note)
     for text, expression in zip(texts, parsed, strict=True):
         used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
@@ -49,10 +48,21 @@ def archive_history(
             total, rows = (np.where(sums[expression][1] > 0, each, np.nan) for each in sums[expression])
             name, extras = spelled[expression.name], {"readouts": (rows, "1")}
             extras |= {"counts": (total, "counts")} if used[0].readouts else {}
-        value, error = expressions.evaluate(expression, measured)
-        series.append(Series(name, units, value, error, extras, has_error=all(each.readouts for each in used)))
+        value, error, lower, upper = expressions.estimate(expression, measured)
+        found = Series(name, units, value, error, extras, has_error=all(each.readouts for each in used))
+        if found.has_error:
+            fewest = np.min([sums[rate][1] for rate in expressions.rates_in(expression)], axis=0)
+            found = replace(
+                found, lower=lower, upper=upper, exposure=where_exposed(fewest, fewest), exposure_units="readouts"
+            )
+        series[name], asked[text] = found, name
         notes += [f"{name} has no data in this period"] * bool(np.isnan(value).all())
-    return TimeHistory(Origin(spacecraft, store.snapshot.number), notes, edges, series, step=step)
+    origin = Origin(spacecraft, store.snapshot.number, calibration=calibration)
+    return TimeHistory(origin, notes, edges, list(series.values()), step=step, asked=asked)
+
+
+def _mean(total: Array, rows: Array) -> poisson.Estimate:
+    return poisson.Estimate(ratio(total, rows), *np.full((3, len(rows)), np.nan))
 
 
 def refuse(spacecraft: str, **asked: object) -> None:

@@ -25,6 +25,7 @@ def channel_matrix(
     for piece in store.pieces(spacecraft, "events", first, last):
         histogram.add(*chosen.channels(piece if calibration else piece.filter(~tables.to_numpy(piece["calibration"]))))
     x, y = (Analyzer(name, column, np.nan, 0) for name, column in zip(chosen.names, chosen.columns, strict=True))
-    origin, span = Origin(spacecraft, store.snapshot.number), (first or held[0], last or held[1])
+    origin = Origin(spacecraft, store.snapshot.number, calibration=calibration)
+    span = first or held[0], last or held[1]
     compression, cells, counts = histogram.compressed(compression)
     return Matrix(origin, [chosen.note], chosen.mode, *span, (x, y), compression, cells, counts, {}, log=log)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crs_core.analysis.poisson import Estimate
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate
 from crs_core.basics.arrays import Array
@@ -104,6 +105,44 @@ def evaluate(expression: Expression, measured: Mapping[Rate, tuple[Array, Array]
 
     value, shifts = walk(expression)
     return value, np.sqrt((shifts**2).sum(axis=0))
+
+
+def estimate(expression: Expression, measured: Mapping[Rate, Estimate]) -> Estimate:
+    """Each rate is moved to its own limits in turn, and the shifts to either side are added in quadrature.
+
+    A limit is NaN where a divisor's limits enclose zero, since there is then none.
+    """
+    if isinstance(expression, Rate):
+        return measured[expression]
+    own = {rate: measured[rate] for rate in rates_in(expression)}
+    # A rate with no counts has no scatter to carry. It shows in the limits.
+    value, error = evaluate(expression, {rate: (e.value, e.error * (e.value != 0)) for rate, e in own.items()})
+    still = {rate: (each.value, each.value) for rate, each in own.items()}
+    down, up = np.zeros((2, len(value)))
+    for rate, each in own.items():
+        shifts = [_span(expression, still | {rate: (end, end)})[0] - value for end in (each.lower, each.upper)]
+        down += np.minimum(np.minimum(*shifts), 0) ** 2
+        up += np.maximum(np.maximum(*shifts), 0) ** 2
+    least, most = _span(expression, {rate: (each.lower, each.upper) for rate, each in own.items()})
+    # In a product of zeros no rate alone moves the value.
+    stuck = (down + up == 0) & (value == 0)
+    lower = np.where(stuck, least, np.maximum(value - np.sqrt(down), least))
+    upper = np.where(stuck, most, np.minimum(value + np.sqrt(up), most))
+    return Estimate(value, np.where(error == 0, np.maximum(upper - value, value - lower), error), lower, upper)
+
+
+def _span(node: Expression, spans: Mapping[Rate, tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Bounds on the value, while each rate stays within its span."""
+    if not isinstance(node, Operation):
+        return spans[node] if isinstance(node, Rate) else (np.array([node]), np.array([node]))
+    (a, b), (c, d) = _span(node.left, spans), _span(node.right, spans)
+    if node.operator in "+-":
+        return (a + c, b + d) if node.operator == "+" else (a - d, b - c)
+    if node.operator == "/":
+        apart = np.where(np.sign(c) == np.sign(d), 1, np.nan)
+        c, d = ratio(apart, c), ratio(apart, d)
+    corners = np.array([a * c, a * d, b * c, b * d])
+    return corners.min(axis=0), corners.max(axis=0)
 
 
 def _rate(token: str, names: Sequence[str], conditions: Sequence[list[Term]]) -> Rate:

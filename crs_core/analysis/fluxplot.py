@@ -2,13 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from crs_core.analysis import archives, expressions, intensity
 from crs_core.analysis import dead_time as dead
 from crs_core.analysis.intensity import Band
-from crs_core.analysis.results import INTENSITY_UNITS, RATE_UNITS, Series, TimeHistory, ratio
+from crs_core.analysis.results import (
+    EXPOSURE_UNITS,
+    INTENSITY_UNITS,
+    RATE_UNITS,
+    Series,
+    TimeHistory,
+    ratio,
+    where_exposed,
+)
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import UsageError
@@ -35,6 +44,7 @@ def time_history(
     stop: When | None = None,
     calibration: bool = False,
     dead_time: bool | float = False,
+    raw: bool = False,
     settings: Settings | None = None,
 ) -> TimeHistory:
     """Average by summing counts and time.
@@ -43,7 +53,8 @@ def time_history(
     in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3". `dead_time` is True for
     Appendix F's corrections, or a dead time in seconds for every rate.
 
-    Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too.
+    Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too,
+    and `raw` the readouts that fail the trend check.
 
     >>> history = time_history(store, "isee3", "IAS", "H:10-20", every="15min")
     >>> [(each.name, each.units) for each in history.series]
@@ -59,38 +70,41 @@ def time_history(
     if spacecraft in CURVES:
         archives.refuse(spacecraft, intensity=intensities, dead_time_correction=dead_time)
         return archives.archive_history(store, spacecraft, rates, every, start, stop, calibration)
-    selection = Selection(store, spacecraft, start, stop, every, calibration)
+    selection = Selection(store, spacecraft, start, stop, every, calibration, raw)
     series = _rate_series(selection, rates, dead_time)
     series += _intensity_series(
         selection, intensities, modes_of(spacecraft, settings) if intensities else [], dead_time
     )
+    asked = {text: each.name for text, each in zip([*rates, *intensities], series, strict=True)}
+    series = list({each.name: each for each in series}.values())
     for each in series:
         if np.isnan(each.value).all():
             selection.note(f"{each.name} has no data in this period")
-    return TimeHistory(selection.origin, selection.notes, selection.edges, series, step=selection.step)
+    origin = replace(selection.origin, dead_time=dead_time).with_response(settings if intensities else None)
+    return TimeHistory(origin, selection.notes, selection.edges, series, step=selection.step, asked=asked)
 
 
 def _rate_series(selection: Selection, texts: list[str], dead_time: bool | float) -> list[Series]:
     instrument = selection.instrument
     parsed = [expressions.parse(text, instrument.rate_names, instrument.conditions) for text in texts]
-    sums = selection.sums(rate for expression in parsed for rate in expressions.rates_in(expression)) if texts else {}
-    measured = {}
-    for rate, total in sums.items():
-        value = ratio(total.counts, total.seconds)
-        factor = _dead_time_factor(selection, rate.name, value, dead_time)
-        measured[rate] = value * factor, ratio(np.sqrt(total.counts), total.seconds) * factor**2
+    rates = dict.fromkeys(rate for expression in parsed for rate in expressions.rates_in(expression))
+    dead_seconds = {rate: dead.seconds_of(selection.spacecraft, rate.name, dead_time, selection.note) for rate in rates}
+    sums = selection.sums(rates, dead_seconds)
+    measured = {rate: total.rate() for rate, total in sums.items()}
     series = []
     for text, expression in zip(texts, parsed, strict=True):
         power = expressions.power_of_rate(expression)
         units = {0: "1", 1: RATE_UNITS}.get(power, f"s^{-power}")
+        used = [sums[rate] for rate in expressions.rates_in(expression)]
+        seconds = np.min([each.seconds for each in used], axis=0)
+        exposure = where_exposed(seconds, seconds)
+        coverage = where_exposed(seconds, np.min([each.coverage for each in used], axis=0))
         extras = {}
         if isinstance(expression, Rate):
-            read = np.where(sums[expression].seconds > 0, 1, np.nan)
-            extras = {
-                "counts": (sums[expression].counts * read, "counts"),
-                "seconds": (sums[expression].seconds * read, "s"),
-            }
-        series.append(Series(text.strip().upper(), units, *expressions.evaluate(expression, measured), extras))
+            extras = {"counts": (where_exposed(seconds, used[0].counts), "counts"), "seconds": (exposure, "s")}
+        value, error, lower, upper = expressions.estimate(expression, measured)
+        found = Series(text.strip().upper(), units, value, error, extras)
+        series.append(replace(found, lower=lower, upper=upper, exposure=exposure, coverage=coverage))
     return series
 
 
@@ -117,13 +131,20 @@ def _intensity_series(
     parsed = [parse_band(text, modes) for text in texts]
     bands = [band for _, band in parsed]
     measured = intensity.measure(selection, bands, _telescope_factors(selection, bands, dead_time) if dead_time else {})
-    series = {}
+    series = []
     for (chosen, band), found in zip(parsed, measured, strict=True):
         (low, high), suffix = band.edges, f":{chosen}" * bool(chosen)
         name, family = f"{band.species.name}:{low:g}-{high:g}{suffix}", band.species.name + suffix
         extras = {"events": (found.events[:, 0], "counts")}
-        series[name] = Series(name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high))
-    return list(series.values())
+        exposure = found.exposure[:, 0]
+        series.append(
+            Series(
+                name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high),
+                lower=found.lower[:, 0], upper=found.upper[:, 0], exposure=where_exposed(exposure, exposure),
+                exposure_units=EXPOSURE_UNITS, coverage=where_exposed(exposure, found.coverage[:, 0]),
+            )
+        )  # fmt: skip
+    return series
 
 
 def _telescope_factors(selection: Selection, bands: list[Band], dead_time: bool | float) -> dict[str, Array]:

@@ -5,7 +5,8 @@ import numpy as np
 from crs_core.analysis import archives
 from crs_core.analysis.channel_matrix import channel_matrix
 from crs_core.analysis.histogram import Histogram, Matrix
-from crs_core.analysis.intensity import is_readable, rate_of
+from crs_core.analysis.intensity import rate_of
+from crs_core.analysis.pulse_heights import is_deep, readable
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
@@ -72,8 +73,7 @@ def matrix(
     histogram, inconsistent = Histogram(), 0
     for _, events in selection.events(Rate(rate_of(each).name, None) for each in alike):
         signals = stack.measured(events)
-        deep = signals[2] >= stack.detectors[2].threshold_mev
-        shown = is_readable(stack, events, spacecraft) & (deep == (chosen.parameters == 3))
+        shown = readable(stack, events) & (is_deep(stack, events) == (chosen.parameters == 3))
         if tolerance is not None:
             consistent = is_consistent(stack, signals, tolerance, gamma)
             inconsistent += int(np.count_nonzero(shown & ~consistent))
@@ -88,9 +88,8 @@ def matrix(
     period = int(selection.edges[0]), int(selection.edges[-1])
     overlays = _overlays(alike, across, up) if with_tracks else {}
     axes = stack.analyzers[across], stack.analyzers[up]
-    return Matrix(
-        selection.origin, selection.notes, title, *period, axes, compression, cells, counts, overlays, in_mev, log
-    )
+    origin = selection.origin.with_response(settings)
+    return Matrix(origin, selection.notes, title, *period, axes, compression, cells, counts, overlays, in_mev, log)
 
 
 def is_consistent(stack: Stack, signals: Array, tolerance: float, gamma: float = GAMMA) -> Array:

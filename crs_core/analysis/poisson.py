@@ -6,10 +6,12 @@ two fixed quantiles do not earn SciPy its place: they are right to a part in 10â
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from crs_core.analysis.results import ratio
 from crs_core.basics.arrays import Array
 
 TAIL = math.erfc(1 / math.sqrt(2)) / 2
@@ -18,6 +20,28 @@ UPPER_OF_ZERO = -math.log(TAIL)
 """The upper limit when nothing was counted, 1.841."""
 
 _LARGEST_TABULATED, _STEPS_PER_COUNT, _TERMS = 16, 128, 60
+
+
+class Estimate(NamedTuple):
+    """A value, its statistical error, and its limits of 68 % confidence."""
+
+    value: Array
+    error: Array
+    lower: Array
+    upper: Array
+
+
+def estimate(counts: Array, exposure: Array, weighted: Array | None = None, variance: Array | None = None) -> Estimate:
+    """Counts over exposure. Where nothing was counted, the error is the upper limit.
+
+    If the counts have weights, `weighted` is their sum and `variance` is that sum's. The limits then lie as many
+    errors from the value as those of the plain count do.
+    """
+    weighted, spread = counts if weighted is None else weighted, np.sqrt(counts if variance is None else variance)
+    weight = np.where(counts > 0, ratio(spread, np.sqrt(counts)), 1)
+    lower, upper = (weighted + (limit - counts) * weight for limit in limits(counts))
+    parts = weighted, np.where(counts > 0, spread, upper), np.maximum(lower, 0), upper
+    return Estimate(*(ratio(each, exposure) for each in parts))
 
 
 def limits(counts: ArrayLike) -> tuple[Array, Array]:

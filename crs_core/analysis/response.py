@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from crs_core.analysis.results import Origin, Result
+from crs_core.analysis.results import Origin, Result, with_origin
 from crs_core.basics import tables
 from crs_core.basics.errors import UsageError
 from crs_core.basics.tables import field
@@ -44,7 +44,8 @@ class Response(Result):
 
     def table(self) -> pa.Table:
         """The limits; or, `with_tracks`, points along each track."""
-        return pa.concat_tables((_points if self.with_tracks else _limits)(*entry) for entry in self.entries)
+        rows = pa.concat_tables((_points if self.with_tracks else _limits)(*entry) for entry in self.entries)
+        return with_origin(rows, self.origin)
 
 
 def response(
@@ -66,7 +67,7 @@ def response(
     entries = [(mode, each) for mode in chosen for each in nuclei if tracks.limits(mode, each)]
     if not entries:
         raise UsageError("none of those modes measures those species")
-    return Response(Origin(spacecraft), [], entries, with_tracks)
+    return Response(Origin(spacecraft).with_response(settings), [], entries, with_tracks)
 
 
 def _names(mode: Mode, species: Species, rows: int) -> dict[str, list[str | None]]:

@@ -1,13 +1,16 @@
 """What an analysis gives."""
 
+import json
 import os
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from pkgutil import resolve_name
 
 import numpy as np
 import pyarrow as pa
 
+from crs_core.analysis.origin import Origin as Origin
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
 from crs_core.basics.tables import TIME
@@ -16,20 +19,15 @@ from crs_core.basics.user_times import Step
 # Found by name as it is called: a result is plain data, and nothing else here may know of file formats.
 _SAVE = "crs_core.output.save:save"
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Which data a result was made from."""
-
-    spacecraft: str
-    snapshot: int | None = None
-    """Give it to `open_store` as `as_of` to read the same data again. None if no store was read."""
-    simulated: bool = False
-    """True if any tape of the period was."""
-
-    def columns(self, rows: int) -> dict[str, Array]:
-        return {"snapshot": np.full(rows, self.snapshot), "simulated": np.full(rows, self.simulated)}
+EXPOSURE_UNITS = "cm2 s sr"
+QUALIFIERS = {
+    "lower": "Lower limit, at 68 % confidence",
+    "upper": "Upper limit, at 68 % confidence",
+    "exposure": "Exposure",
+    "coverage": "Share of the interval that has data",
+    "significant": "1 if it differs from zero at 95 % confidence",
+}
+"""What is said of a value beside its error, by the word that ends the column's name."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +64,41 @@ class Series:
     """For an intensity: its limits in MeV per nucleon."""
     has_error: bool = True
     """False for a reading such as a temperature, whose `error` is NaN."""
+    _: KW_ONLY
+    lower: Array | None = None
+    upper: Array | None = None
+    """The limits of 68 % confidence, in `units`."""
+    exposure: Array | None = None
+    """In `exposure_units`: the time counted for a rate, and geometry factor times live time for an intensity."""
+    exposure_units: str = "s"
+    coverage: Array | None = None
+    """The share of each interval that has data."""
+    significant: Array | None = None
+    """For a harmonic: 1 where it differs from zero at 95 % confidence, and 0 where not."""
+
+    def qualifiers(self) -> dict[str, tuple[Array, str]]:
+        """Those of `QUALIFIERS` that it has, each with its units."""
+        units = {"lower": self.units, "upper": self.units, "exposure": self.exposure_units}
+        parts = {name: values for name in QUALIFIERS if (values := getattr(self, name)) is not None}
+        return {name: (values, units.get(name, "1")) for name, values in parts.items()}
+
+    def limits(self) -> tuple[Array, Array]:
+        """`lower` and `upper`, or else one error to either side."""
+        if self.lower is None or self.upper is None:
+            return self.value - self.error, self.value + self.error
+        return self.lower, self.upper
+
+    def is_upper_limit(self) -> Array:
+        """Where nothing was detected, so that only `upper` tells anything."""
+        lower, upper = self.limits()
+        unseen = (self.value <= 0) & (lower == 0) if self.significant is None else self.significant == 0
+        limited: Array = unseen & (upper > 0) & (self.upper is not None)
+        return limited
+
+
+def where_exposed(exposure: Array, values: Array) -> Array:
+    """NaN in the gaps."""
+    return np.where(exposure > 0, values, np.nan)
 
 
 def reading(name: str, units: str, value: Array) -> Series:
@@ -75,16 +108,23 @@ def reading(name: str, units: str, value: Array) -> Series:
 
 @dataclass(frozen=True)
 class TimeHistory(Result):
-    """Series over the same intervals. Index it by a series' name, as in `history["IAS"].value`."""
+    """Series over the same intervals. Index it by the text that was asked for, or by a series' name."""
 
     edges: Array
     """Of the intervals, in UTC milliseconds since 1970: one more than a series has values."""
     series: list[Series]
     step: Step | None = field(default=None, kw_only=True)
     """The interval that was asked for. The period may cut the first and the last short."""
+    asked: dict[str, str] = field(default_factory=dict, kw_only=True)
+    """The name of the series that each text asked for, such as Fe56:15-30 for Fe:15-30."""
 
     def __getitem__(self, name: str) -> Series:
-        return {each.name: each for each in self.series}[name]
+        if name not in self:
+            raise KeyError(f"{name!r} is none of {', '.join(each.name for each in self.series)}")
+        return next(each for each in self.series if each.name == self.asked.get(name, name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.asked or any(each.name == name for each in self.series)
 
     def table(self) -> pa.Table:
         """A row for every interval. A gap has nulls."""
@@ -93,20 +133,31 @@ class TimeHistory(Result):
             tables.field("stop", TIME, "End of the interval"),
         ]
         columns = {"time": self.edges[:-1], "stop": self.edges[1:]}
+        later: list[str] = []
         for each in self.series:
             error = {"error": (each.error, each.units)} if each.has_error else {}
-            parts = {"": (each.value, each.units), **error, **each.extras}
+            parts = {"": (each.value, each.units), **error, **each.extras, **each.qualifiers()}
             for part, (values, units) in parts.items():
                 name = f"{each.name}_{part}".removesuffix("_")
-                fields.append(tables.field(name, "float64", f"{each.name} {part}".strip(), units))
+                about = f"{each.name}: {QUALIFIERS[part]}" if part in QUALIFIERS else f"{each.name} {part}".strip()
+                fields.append(tables.field(name, "float64", about, units))
                 columns[name] = values
-        return with_origin(tables.build(fields, columns), self.origin)
+                later += [name] * (part in QUALIFIERS)
+        return with_origin(tables.build(fields, columns), self.origin, later)
 
 
-def with_origin(table: pa.Table, origin: Origin) -> pa.Table:
-    for name, values in origin.columns(len(table)).items():
-        table = table.append_column(name, pa.array(values))
-    return table
+def with_origin(table: pa.Table, origin: Origin, later: Sequence[str] = ()) -> pa.Table:
+    """The origin in each row, and in the metadata for a table with none.
+
+    The columns named `later` go after `snapshot` and `simulated`, so that those before keep their places.
+    """
+    first, facts = [name for name in table.column_names if name not in later], origin.facts()
+    for name, value in facts.items():
+        table = table.append_column(
+            name, pa.repeat(pa.scalar(value, pa.int64() if name == "snapshot" else None), len(table))
+        )
+    table = table.select(list(dict.fromkeys([*first, "snapshot", "simulated", *later, *facts])))
+    return table.replace_schema_metadata({"origin": json.dumps({"spacecraft": origin.spacecraft} | facts)})
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:

@@ -1,6 +1,6 @@
 """A spacecraft's data over a period, cut into averaging intervals: summed rates, and events."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
@@ -8,12 +8,18 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from crs_core.analysis.results import Origin
+from crs_core.analysis import dead_time
+from crs_core.analysis.intervals import interval_edges, moved_ends
+from crs_core.analysis.origin import Origin
+from crs_core.analysis.spikes import LeftOut, SpikeNote
+from crs_core.analysis.sums import Sums as Sums
+from crs_core.analysis.sums import Tally
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, take
+from crs_core.basics.arrays import Array, Columns, changes, run_starts, take
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
-from crs_core.basics.user_times import CalendarStep, Every, Step, When, length_warnings, to_step
+from crs_core.basics.text import counted
+from crs_core.basics.user_times import Every, When, length_warnings, to_step
 from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
 from crs_core.reduction.chapters import key_of
 from crs_core.reduction.coincidence import nominal_words
@@ -21,9 +27,13 @@ from crs_core.reduction.timeline import GOOD
 from crs_core.store.reader import RowFilter, Store, span_of
 from crs_core.store.work import ENCY
 
-MOST_INTERVALS = 5_000_000
 _ROWS_AT_ONCE = 100_000
-_RAW_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summed", "calibration"]
+_VERDICTS = ["agrees_with_previous", "agrees_with_next"]
+_READOUT_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summed", "calibration", *_VERDICTS]
+_SUM_COLUMNS = ["volume", "chapter", "slot", "counts", "seconds", "raw_counts", "raw_seconds", "calibration", "nominal"]
+_IF_NULL = {"slot": 0, "counts": 0, "seconds": 0, "summed": False} | dict.fromkeys(_VERDICTS, True)
+_LONGER_THAN_A_BLOCK_MS = 900_000
+_VOLUMES_READ_THROUGH = 200
 
 
 @dataclass(frozen=True)
@@ -33,14 +43,6 @@ class Rate:
     name: str
     deleted: frozenset[str] | None = frozenset()
     """The terms that are deleted from its coincidence condition, or None for any state."""
-
-
-@dataclass(frozen=True)
-class Sums:
-    """One rate's counts, and the time in which they were counted, for each interval."""
-
-    counts: Array
-    seconds: Array
 
 
 class Selection:
@@ -54,13 +56,17 @@ class Selection:
         stop: When | None,
         every: Every | None,
         calibration: bool = False,
+        raw: bool = False,
     ) -> None:
-        """With `every` None, the whole period is one interval. `calibration` takes calibration data in too."""
+        """With `every` None, the whole period is one interval.
+
+        `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
+        """
         spacecraft = spacecraft_name(spacecraft)
         check_choice("spacecraft with an encyclopedia", spacecraft, list(INSTRUMENTS))
         self.store, self.spacecraft, self.instrument = store, spacecraft, INSTRUMENTS[spacecraft]
         self.notes = length_warnings(every)
-        self._calibration = calibration
+        self._calibration, self._raw, self._spikes = calibration, raw, SpikeNote(self.notes)
         first, last = span_of(start, stop)
         members = store.snapshot.members(first, last, spacecraft=spacecraft, collection=ENCY)
         if not members:
@@ -68,12 +74,14 @@ class Selection:
                 f"snapshot {store.snapshot.number} has no {spacecraft} volumes"
                 + " in that period" * (first is not None or last is not None)
             )
-        self.origin = Origin(spacecraft, store.snapshot.number, any(each.simulated for each in members))
+        simulated = any(each.simulated for each in members)
+        self.origin = Origin(spacecraft, store.snapshot.number, simulated, calibration=calibration, raw=raw)
         self._volume_seconds = members[0].volume_seconds or tape_dates.VOLUME_SECONDS
         self.step = step = None if every is None else to_step(every)
         self._by_volume = not isinstance(step, int) or step % (self._volume_seconds * 1000) == 0
         self._held = held = min(each.start for each in members), max(each.stop for each in members)
         self.edges = interval_edges(first, last, held, step, self._volume_seconds * 1000 if self._by_volume else 1)
+        self.notes += moved_ends(first, last, self._volume_seconds) if self._by_volume else []
         self._maps = cache(self._read_map)
 
     def __len__(self) -> int:
@@ -92,28 +100,23 @@ class Selection:
             fine.edges, fine.step = np.union1d(self.edges, starts[starts > self._held[0] - length]), length
         return fine, np.searchsorted(self.edges, fine.edges[:-1], side="right") - 1
 
-    def sums(self, rates: Iterable[Rate]) -> dict[Rate, Sums]:
-        """Counts and seconds in each interval. The files are read once for all the rates."""
-        totals = {rate: np.zeros((3, len(self))) for rate in rates}
-        slots = {rate: self.instrument.slot(rate.name) for rate in totals}
-        plain = self._by_volume and all(not rate.deleted for rate in totals)
-        for rows in self._rate_rows(sorted(set(slots.values())), plain):
+    def sums(self, rates: Iterable[Rate], dead_seconds: Mapping[Rate, float] | None = None) -> dict[Rate, Sums]:
+        """Counts and seconds in each interval. The files are read once for all the rates.
+
+        A dead time corrects each chapter's sum, or each single readout, by its own rate before they are added.
+        """
+        tallies = {rate: Tally(len(self), (dead_seconds or {}).get(rate, 0)) for rate in rates}
+        slots = {rate: self.instrument.slot(rate.name) for rate in tallies}
+        for rows in self._rate_rows(sorted(set(slots.values()))):
             usable = np.flatnonzero(self._calibration | ~rows["calibration"])
             by_slot = usable[np.argsort(rows["slot"][usable], kind="stable")]
             bounds = np.searchsorted(rows["slot"][by_slot], np.arange(max(slots.values()) + 2))
-            for rate, total in totals.items():
+            for rate, tally in tallies.items():
                 own = take(rows, by_slot[bounds[slots[rate]] : bounds[slots[rate] + 1]])
-                wanted = own["nominal"] | (rate.deleted is None) if plain else self._in_state(rate, own)
-                weights = (own["counts"] * wanted, own["seconds"] * wanted, own["seconds"] * ~wanted)
-                for target, values in zip(total, weights, strict=True):
-                    np.add.at(target, own["interval"], values)
-        aside = {rate.name: total[2].sum() for rate, total in totals.items() if rate.deleted == frozenset()}
-        if names := [name for name, seconds in aside.items() if seconds]:
-            self.note(
-                f"{', '.join(names)}: up to {max(aside.values()):,.0f} s with terms deleted by command are left out;"
-                f" a rate such as {names[0]}[any] takes them"
-            )
-        return {rate: Sums(total[0], total[1]) for rate, total in totals.items()}
+                plain = self._by_volume and not rate.deleted
+                tally.add(own, own["nominal"] | (rate.deleted is None) if plain else self._in_state(rate, own))
+        self._note_what_is_left_out(tallies)
+        return {rate: tally.sums(np.diff(self.edges) / 1000) for rate, tally in tallies.items()}
 
     def events(self, rates: Iterable[Rate]) -> Iterator[tuple[Rate, Columns]]:
         """The events that each rate counts, piece by piece, without those in poor frames or in blocks left out."""
@@ -142,35 +145,114 @@ class Selection:
         if text not in self.notes:
             self.notes.append(text)
 
-    def _rate_rows(self, slots: list[int], plain: bool) -> Iterator[Columns]:
-        def chosen(table: pa.Table) -> Array:
-            slot = tables.to_numpy(table["slot"], 0)
-            rows: Array = slot == slots[0] if len(slots) == 1 else np.isin(slot, slots)
-            if not self._by_volume and table["summed"].null_count:
-                self.note("imported volumes have no times for single readouts, so they are gaps at this interval")
-            return rows if self._by_volume else rows & tables.to_numpy(table["summed"], False)
+    def _note_what_is_left_out(self, tallies: dict[Rate, Tally]) -> None:
+        aside = {rate.name: each.other_seconds for rate, each in tallies.items() if rate.deleted == frozenset()}
+        if names := [name for name, seconds in aside.items() if seconds]:
+            self.note(
+                f"{', '.join(names)}: up to {max(aside.values()):,.0f} s with terms deleted by command are left out;"
+                f" a rate such as {names[0]}[any] takes them"
+            )
+        for rate, tally in tallies.items():
+            if large := tally.large_corrections:
+                self.note(dead_time.too_large(rate.name, counted(large, "chapter" if self._by_volume else "readout")))
+        spiked = {rate: spikes for rate, tally in tallies.items() if (spikes := tally.spikes())}
+        numbers = self._count_spikes(spiked) if self._by_volume and spiked else {}
+        for rate, spikes in spiked.items():
+            number = numbers.get(rate, len(spikes["volume"]))
+            self._spikes.add(rate.name, LeftOut(int(spikes["counts"].sum()), float(spikes["seconds"].sum()), number))
 
-        if not slots:
-            return iter(())
+    def _count_spikes(self, spiked: dict[Rate, Columns]) -> dict[Rate, int | None]:
+        """The sums show which volumes lost readouts. Only those volumes' single readouts show how many."""
+        volumes = np.unique(np.concatenate([each["volume"] for each in spiked.values()]))
+        columns = ["volume", "chapter", "time", "slot", "calibration", *_VERDICTS]
+        pieces = [self.store.schema(self.spacecraft, "raw_rates", columns).empty_table()]
+        for near in np.split(volumes, np.flatnonzero(np.diff(volumes) > _VOLUMES_READ_THROUGH) + 1):
+            first, last = tape_dates.volume_start(near[[0, -1]], self._volume_seconds).tolist()
+            pieces += self.store.pieces(self.spacecraft, "raw_rates", first, last + 1, columns, _is_spike)
+        rows = _unpack(pa.concat_tables(pieces))
+        rows = take(rows, self._calibration | ~rows["calibration"])
+        numbers: dict[Rate, int | None] = {}
+        for rate, spikes in spiked.items():
+            parts = self.instrument.parts_of_rates.get(rate.name, (rate.name,))
+            own = np.isin(rows["slot"], [self.instrument.slot(each) for each in parts]) & self._in_state(rate, rows)
+            own &= np.isin(rows["volume"], spikes["volume"])
+            number = len(np.unique(rows["time"][own])) if len(parts) > 1 else int(own.sum())
+            numbers[rate] = number if np.isin(spikes["volume"], rows["volume"][own]).all() else None
+        return numbers
+
+    def _rate_rows(self, slots: list[int]) -> Iterator[Columns]:
+        """Chapters' sums or single readouts, in the columns that `Tally.add` takes."""
         if not self._by_volume:
             for name in self.instrument.derived_rates.intersection(self.instrument.rate_names[n - 1] for n in slots):
                 raise UsageError(
                     f"{name} is summed by volume only, so the interval must be a multiple of {self._volume_seconds}s"
                 )
-            return self._rows("raw_rates", _RAW_COLUMNS, chosen)
-        columns = ["volume", "slot", "counts", "seconds", "calibration", "nominal" if plain else "chapter"]
-        return self._rows("rates", columns, chosen)
+        for rows in (self._chapter_sums if self._by_volume else self._readouts)(slots) if slots else ():
+            yield rows | {name: rows[f"raw_{name}"] for name in ("counts", "seconds") if self._raw}
+
+    def _chapter_sums(self, slots: list[int]) -> Iterator[Columns]:
+        """The rate that was counted longest in a chapter is read too: its time is the time that has data."""
+
+        def longest(rows: Columns) -> tuple[Array, Array]:
+            return _longest_of_runs(changes(key_of(rows)), rows["raw_seconds"])
+
+        def chosen(table: pa.Table) -> Array:
+            rows = _unpack(table.select(["volume", "chapter", "slot", "raw_seconds"]))
+            wanted = _among(rows["slot"], slots)
+            wanted[longest(rows)[0]] = True
+            return wanted
+
+        for rows in self._rows("rates", _SUM_COLUMNS, chosen):
+            row, chapter = longest(rows)
+            yield rows | {"cell": chapter, "cell_seconds": rows["raw_seconds"][row][chapter]}
+
+    def _readouts(self, slots: list[int]) -> Iterator[Columns]:
+        """The longest readout of each set is read too: it gives the set's length."""
+
+        def longest(rows: Columns) -> tuple[Array, Array]:
+            # Of equally long ones, one that is summed.
+            return _longest_of_runs(changes(rows["time"]), rows["seconds"] + rows["summed"] * 1e-6)
+
+        def chosen(table: pa.Table) -> Array:
+            if table["summed"].null_count:
+                self.note("imported volumes have no times for single readouts, so they are gaps at this interval")
+            rows = _unpack(table.select(["time", "slot", "seconds", "summed"]))
+            wanted = _among(rows["slot"], slots)
+            wanted[longest(rows)[0]] = True
+            timed: Array = wanted & (rows["seconds"] > 0)
+            return timed
+
+        for rows in self._pieces("raw_rates", _READOUT_COLUMNS, chosen, self._reach):
+            row, its_set = longest(rows)
+            lag = np.rint(rows["seconds"][row] * 1000 * self.instrument.readout_lag).astype(np.int64)
+            rows["covers"] = np.zeros(len(its_set))
+            rows["covers"][row] = (rows["seconds"] * rows["summed"])[row]
+            rows = self._placed(rows, rows["time"] - lag[its_set])
+            acceptable = rows["summed"] | ~(rows[_VERDICTS[0]] | rows[_VERDICTS[1]])
+            for name in ("counts", "seconds"):
+                rows[f"raw_{name}"], rows[name] = rows[name] * acceptable, rows[name] * rows["summed"]
+            cell = np.cumsum(changes(key_of(rows)) | changes(rows["interval"]))
+            yield rows | {"cell": cell, "cell_seconds": np.bincount(cell, rows["covers"])[cell]}
+
+    @property
+    def _reach(self) -> int:
+        """The last readouts that were counted in the period may stand in a volume after it."""
+        return int(self.edges[-1]) + self.instrument.readout_lag * _LONGER_THAN_A_BLOCK_MS
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
-        first_volume = tape_dates.volume_start(
-            tape_dates.volume_of(self.edges[0], self._volume_seconds), self._volume_seconds
-        )
-        pieces = self.store.pieces(self.spacecraft, table, int(first_volume), int(self.edges[-1]), columns, where)
-        for piece in _gathered(pieces):
-            rows = tables.unpack(piece)
+        for rows in self._pieces(table, columns, where, int(self.edges[-1])):
             time = tape_dates.volume_start(rows["volume"], self._volume_seconds) if self._by_volume else rows["time"]
-            interval = np.searchsorted(self.edges, time, side="right") - 1
-            yield take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
+            yield self._placed(rows, time)
+
+    def _pieces(self, table: str, columns: list[str], where: RowFilter | None, stop: int) -> Iterator[Columns]:
+        # A block that starts in one volume may reach into the next.
+        earliest = self.edges[0] - (0 if self._by_volume else self._volume_seconds * 1000)
+        start = tape_dates.volume_start(tape_dates.volume_of(earliest, self._volume_seconds), self._volume_seconds)
+        return map(_unpack, _gathered(self.store.pieces(self.spacecraft, table, int(start), stop, columns, where)))
+
+    def _placed(self, rows: Columns, time: Array) -> Columns:
+        interval = np.searchsorted(self.edges, time, side="right") - 1
+        return take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
 
     def _in_state(self, rate: Rate, rows: Columns) -> Array:
         slot, conditions = self.instrument.slot(rate.name), self.instrument.conditions
@@ -185,18 +267,32 @@ class Selection:
         )
 
     def _read_map(self, slot: int) -> tuple[Array, Array]:
-        start = int(self.edges[0]) - self._volume_seconds * 1000
+        start = int(self.edges[0]) - 2 * self._volume_seconds * 1000
         columns = ["volume", "chapter", "slot", "terms"]
         table = self.store.table(
             self.spacecraft,
             "coincidence",
             start,
-            int(self.edges[-1]),
+            self._reach,
             columns,
             lambda t: tables.to_numpy(t["slot"]) == slot,
         )
         maps = tables.unpack(table)
         return key_of(maps), maps["terms"]
+
+
+def _unpack(table: pa.Table) -> Columns:
+    return {name: tables.to_numpy(table[name], _IF_NULL.get(name)) for name in table.column_names}
+
+
+def _among(slot: Array, slots: list[int]) -> Array:
+    found: Array = slot == slots[0] if len(slots) == 1 else np.isin(slot, slots)
+    return found
+
+
+def _is_spike(table: pa.Table) -> Array:
+    spike: Array = ~np.logical_or(*_unpack(table.select(_VERDICTS)).values())
+    return spike
 
 
 def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
@@ -211,33 +307,11 @@ def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
         yield pa.concat_tables(waiting)
 
 
-def interval_edges(start: int | None, stop: int | None, held: tuple[int, int], step: Step | None, grain: int) -> Array:
-    """From `start`, or else from the last whole step before the data. Edges fall on multiples of `grain`."""
-    if isinstance(step, CalendarStep):
-        return _calendar_edges(start, stop, held, step, grain)
-    if step is not None and step < 1000:
-        raise UsageError("the averaging interval must be at least 1s")
-    first = held[0] - (held[0] - tape_dates.VOLUME_EPOCH_MS) % (step or grain) if start is None else start
-    first, last = first + -(first - tape_dates.VOLUME_EPOCH_MS) % grain, held[1] if stop is None else stop
-    last += -(last - tape_dates.VOLUME_EPOCH_MS) % grain
-    if last <= first:
-        raise CrsError("no volume starts in that period")
-    if (last - first) / (step or last - first) > MOST_INTERVALS:
-        raise UsageError(f"that is more than {MOST_INTERVALS:,} intervals; choose a longer one, or a shorter period")
-    edges = np.arange(first, last + (step or last - first), step or last - first, dtype=np.int64)
-    return edges if stop is None else np.minimum(edges, last)
-
-
-def _calendar_edges(
-    start: int | None, stop: int | None, held: tuple[int, int], step: CalendarStep, grain: int
-) -> Array:
-    """Inner edges fall on the first of a month or year, so `start` and `stop` may cut an interval short."""
-    first, last = interval_edges(start, stop, held, None, grain)
-    epoch, opening, closing = (
-        np.array([tape_dates.VOLUME_EPOCH_MS, first, last - 1], "M8[ms]").astype("M8[M]").astype(int)
-    )
-    opening -= (opening - epoch) % (step.months if start is None else step.unit_months)
-    months = np.arange(opening, closing + step.months + 1, step.months)
-    edges: Array = months.astype("M8[M]").astype("M8[ms]").astype(np.int64)
-    edges[0], edges[-1] = edges[0] if start is None else first, edges[-1] if stop is None else last
-    return edges
+def _longest_of_runs(begins: Array, length: Array) -> tuple[Array, Array]:
+    """For each run of rows, its longest; and each row's run. `begins` marks where a run does, but for the first."""
+    run = np.cumsum(begins)
+    if not len(run):
+        return run, run
+    starts = run_starts(run)
+    longest = np.flatnonzero(length == np.maximum.reduceat(length, starts)[run])
+    return longest[np.searchsorted(longest, starts)], run

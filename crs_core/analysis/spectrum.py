@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from crs_core.analysis import intensity
 from crs_core.analysis.intensity import Band
-from crs_core.analysis.results import INTENSITY_UNITS, Result, with_origin
+from crs_core.analysis.results import EXPOSURE_UNITS, INTENSITY_UNITS, QUALIFIERS, Result, Series, with_origin
 from crs_core.analysis.selection import Selection
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
@@ -30,6 +30,8 @@ _FIELDS = [
     field("events", "float64", "Events in the bin", "counts"),
     *(field(name, TIME, "Edge of the period") for name in ("start", "stop")),
 ]
+_QUALIFIERS = {"lower": INTENSITY_UNITS, "upper": INTENSITY_UNITS, "exposure": EXPOSURE_UNITS, "coverage": "1"}
+_FIELDS += [field(name, "float64", QUALIFIERS[name], units) for name, units in _QUALIFIERS.items()]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,20 @@ class Curve:
     """Each bin's mean intensity, in 1/(cm² s sr MeV/nucleon), as is its statistical `error`."""
     error: Array
     events: Array
+    lower: Array | None = None
+    upper: Array | None = None
+    """The limits of 68 % confidence."""
+    exposure: Array | None = None
+    """In cm² s sr."""
+    coverage: Array | None = None
+    """The share of the period that has data."""
+
+    def as_series(self, bins: slice = slice(None)) -> Series:
+        """With a value for each of those bins."""
+        known = {name: values[bins] for name in _QUALIFIERS if (values := getattr(self, name)) is not None}
+        family = f"{self.species}:{self.mode}"
+        measured = INTENSITY_UNITS, self.value[bins], self.error[bins]
+        return Series(family, *measured, family=family, exposure_units=EXPOSURE_UNITS, **known)
 
 
 @dataclass(frozen=True)
@@ -60,11 +76,12 @@ class Spectrum(Result):
         def rows(curve: Curve) -> pa.Table:
             alike = {"species": curve.species, "mode": curve.mode, "start": self.start, "stop": self.stop}
             own = {"e_min": curve.edges[:-1], "e_max": curve.edges[1:], "intensity": curve.value, "error": curve.error}
-            return tables.build(
+            own |= {name: values for name, (values, _) in curve.as_series().qualifiers().items()}
+            return tables.build_partly(
                 _FIELDS, own | {"events": curve.events} | {k: [v] * len(curve.value) for k, v in alike.items()}
             )
 
-        return with_origin(pa.concat_tables(map(rows, self.curves)), self.origin)
+        return with_origin(pa.concat_tables(map(rows, self.curves)), self.origin, list(_QUALIFIERS))
 
 
 def spectrum(
@@ -77,11 +94,13 @@ def spectrum(
     stop: When | None = None,
     bins_per_decade: int = 8,
     calibration: bool = False,
+    raw: bool = False,
     settings: Settings | None = None,
 ) -> Spectrum:
     """All modes share their bin edges, apart from those at a mode's own limits.
 
     Energies are MeV per nucleon, and intensities 1/(cm² s sr MeV/nucleon). With no `modes`, all are used.
+    `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
 
     >>> [(curve.species, curve.mode) for curve in spectrum(store, "isee3", "H", ["IA3"]).curves]
     [('H', 'IA3')]
@@ -96,17 +115,19 @@ def spectrum(
     ]
     if not bands:
         raise UsageError("none of those modes measures those species; `crs response` lists which do")
-    selection = Selection(store, spacecraft, start, stop, None, calibration)
+    selection = Selection(store, spacecraft, start, stop, None, calibration, raw)
     curves = [
         Curve(
-            band.species.name, band.modes[0].name, np.array(band.edges), found.value[0], found.error[0], found.events[0]
+            band.species.name, band.modes[0].name, np.array(band.edges), found.value[0], found.error[0], found.events[0],
+            found.lower[0], found.upper[0], found.exposure[0], found.coverage[0],
         )
         for band, found in zip(bands, intensity.measure(selection, bands), strict=True)
         if not np.isnan(found.value).all()
-    ]
+    ]  # fmt: skip
     if not curves:
         raise CrsError("none of those modes has data in that period")
-    return Spectrum(selection.origin, selection.notes, int(selection.edges[0]), int(selection.edges[-1]), curves)
+    origin = selection.origin.with_response(settings)
+    return Spectrum(origin, selection.notes, int(selection.edges[0]), int(selection.edges[-1]), curves)
 
 
 def _edges(low: float, high: float, per_decade: int) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """The monitor, analyze and write WORK stages. A spacecraft takes part by describing its Instrument."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -50,6 +50,10 @@ class Instrument:
     event_slots: Callable[[Columns, Columns], EventSlots]
     own_verses: Callable[[Reduced, Settings], dict[str, Verse]]
     """By table, the columns that the shared code does not fill."""
+    readout_lag: int = 0
+    """By how many blocks a readout's time in raw_rates is later than the start of its counting."""
+    parts_of_rates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The rates of which each derived rate is made."""
 
     def slot(self, rate: str) -> int:
         return self.rate_names.index(rate) + 1

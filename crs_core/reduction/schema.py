@@ -71,7 +71,12 @@ RATES = [
 ]
 RAW_RATES = [
     *KEYS,
-    field("time", TIME, "Start of the block, or of the set of readouts in it"),
+    field(
+        "time",
+        TIME,
+        "Start of the block that carries it, or of its set of readouts in that block. An instrument that reads out"
+        " a block late counted it during the block before, which ends at this time",
+    ),
     field("counter", "uint8", "Place among the set's readouts, from 1"),
     field("slot", "int16", "The rate that it counted; null where the instrument's state is unknown"),
     field("counts", "uint32", "The readout; null for fill or an instrument that is off", "counts"),

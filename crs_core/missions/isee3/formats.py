@@ -67,11 +67,15 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
     }
 
 
+_PARTS_OF_RATES = {
+    **{f"{each}LZ12": (f"{each}LZ2", f"{each}LZ3") for each in ("I", "II")},
+    **{name: tuple(name.replace("(9)", f"({n})") for n in range(1, 9)) for name in rates.RATE_NAMES if "(9)" in name},
+}
 INSTRUMENT = Instrument(
     tables=TABLES,
     conditions=commands.CONDITIONS,
     rate_names=rates.RATE_NAMES,
-    derived_rates=frozenset(name for name in rates.RATE_NAMES if name.endswith(("LZ12", "(9)"))),
+    derived_rates=frozenset(_PARTS_OF_RATES),
     rate_of_type=RATE_OF_TYPE,
     analyzers={"HET": layout.HET_EVENTS, "VLET": layout.VLET_EVENTS},
     fixed_verses=(0, 2, 3, 4, 23),
@@ -82,6 +86,8 @@ INSTRUMENT = Instrument(
     chapter_fields=chapter_fields,
     event_slots=event_slots,
     own_verses=_own_verses,
+    readout_lag=1,
+    parts_of_rates=_PARTS_OF_RATES,
 )
 _MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.analog_limits")
 

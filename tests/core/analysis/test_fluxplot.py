@@ -128,12 +128,15 @@ def test_coincidence_states_are_kept_apart(tmp_path, every):
 def test_an_interval_that_cuts_volumes_sums_single_readouts(fluxplot, samples):
     start, step = EPOCH + 140253 * VOLUME, timedelta(minutes=7)
     expected = defaultdict(lambda: np.zeros(2))
-    for row in open_store(samples).table("isee3", "raw_rates", start, start + 7 * VOLUME).to_pylist():
+    for row in open_store(samples).table("isee3", "raw_rates", start, start + 8 * VOLUME).to_pylist():
         if row["slot"] == 1 and row["summed"]:
-            expected[(row["time"] - start) // step] += row["counts"], row["seconds"]
+            counted_from = row["time"] - timedelta(seconds=row["seconds"])
+            expected[(counted_from - start) // step] += row["counts"], row["seconds"]
     rows = fluxplot(samples, "--rate", "IAS", "--every", "7min", *volumes(140253, 7))
     found = [[float(row[name] or 0) for name in ("IAS_counts", "IAS_seconds")] for row in rows]
     assert found == [list(expected[n]) for n in range(15)]
+    rows = fluxplot(samples, "--rate", "IAS", "--every", "7min", *volumes(140250, 14))
+    found = [[float(row[name] or 0) for name in ("IAS_counts", "IAS_seconds")] for row in rows]
     assert list(np.sum(found, axis=0)) == list(np.sum(list(answers(NEW_YEAR, 1).values()), axis=0))
 
 

@@ -1,0 +1,70 @@
+"""How a result was made, as every output records it."""
+
+from dataclasses import dataclass, field, replace
+
+import msgspec
+import numpy as np
+
+from crs_core.basics.arrays import Array
+from crs_core.settings.schema import Settings
+from crs_core.version import code_version
+
+NONE = "none"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which data a result was made from, by which code and with which choices."""
+
+    spacecraft: str
+    snapshot: int | None = None
+    """Give it to `open_store` as `as_of` to read the same data again. None if no store was read."""
+    simulated: bool = False
+    """True if any tape of the period was."""
+    version: str = field(default_factory=code_version)
+    calibration: bool = False
+    """Calibration data was taken in too."""
+    raw: bool = False
+    """Readouts that fail the trend check were taken in too."""
+    dead_time: bool | float = False
+    """True for the report's dead times, or the one that was given, in seconds."""
+    response_corrections: str = NONE
+    """The spacecraft's `[response]` settings as JSON, if the result depends on the response."""
+
+    def with_response(self, settings: Settings | None) -> "Origin":
+        telescopes = msgspec.to_builtins(settings.response.get(self.spacecraft, {})) if settings else {}
+        given = {
+            name: kept
+            for name, own in telescopes.items()
+            if (kept := {key: value for key, value in own.items() if value not in (None, {})})
+        }
+        return replace(
+            self, response_corrections=msgspec.json.encode(given, order="sorted").decode() if given else NONE
+        )
+
+    def facts(self) -> dict[str, int | bool | str | None]:
+        """By the names that tables give them."""
+        given = f"{self.dead_time:g} s" if self.dead_time else NONE
+        return {
+            "snapshot": self.snapshot,
+            "simulated": self.simulated,
+            "crs_version": self.version,
+            "calibration": self.calibration,
+            "raw": self.raw,
+            "dead_time": "Appendix F" if self.dead_time is True else given,
+            "response_corrections": self.response_corrections,
+        }
+
+    def columns(self, rows: int) -> dict[str, Array]:
+        return {name: np.full(rows, value) for name, value in self.facts().items()}
+
+    def summary(self) -> str:
+        """One line, for a caption."""
+        of_data = [
+            f"snapshot {self.snapshot}" + " (simulated data)" * self.simulated,
+            f"calibration data {'included' if self.calibration else 'left out'}",
+            f"trend check {'ignored' if self.raw else 'applied'}",
+            f"dead time: {self.facts()['dead_time']}",
+        ]
+        parts = [f"crs {self.version}", *of_data * (self.snapshot is not None)]
+        return "; ".join([*parts, f"response corrections: {self.response_corrections}"])
