@@ -15,14 +15,12 @@ from crs_core.analysis.results import (
     RATE_UNITS,
     Series,
     TimeHistory,
-    ratio,
     where_exposed,
 )
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.basics.arrays import Array
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
-from crs_core.missions.registry import CURVES, MISSIONS, modes_of, spacecraft_name
+from crs_core.missions.registry import CURVES, modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
@@ -108,21 +106,6 @@ def _rate_series(selection: Selection, texts: list[str], dead_time: bool | float
     return series
 
 
-def _dead_time_factor(selection: Selection, name: str, rate: Array, dead_time: bool | float) -> Array:
-    known = telescopes.dead_seconds if (telescopes := MISSIONS[selection.spacecraft].telescopes) else {}
-    seconds = known.get(name, 0.0) if dead_time is True else float(dead_time)
-    if not 0 <= seconds < 1:
-        raise UsageError("a dead time is in seconds, from 0 to 1, as in 2.55e-5")
-    if dead_time is True and not seconds:
-        selection.note(f"the report gives no dead time for {name}, so it is not corrected")
-    factor = dead.correction(rate, seconds)
-    if large := np.count_nonzero(~(factor <= dead.LARGEST_SOUND) & ~np.isnan(rate)):
-        selection.note(
-            f"{name}: the dead-time correction exceeds 50 % in {large:,} intervals, beyond what the report vouches for"
-        )
-    return factor
-
-
 def _intensity_series(
     selection: Selection, texts: list[str], modes: list[Mode], dead_time: bool | float
 ) -> list[Series]:
@@ -130,7 +113,7 @@ def _intensity_series(
         return []
     parsed = [parse_band(text, modes) for text in texts]
     bands = [band for _, band in parsed]
-    measured = intensity.measure(selection, bands, _telescope_factors(selection, bands, dead_time) if dead_time else {})
+    measured = intensity.measure(selection, bands, dead_seconds=dead_time)
     series = []
     for (chosen, band), found in zip(parsed, measured, strict=True):
         (low, high), suffix = band.edges, f":{chosen}" * bool(chosen)
@@ -145,16 +128,6 @@ def _intensity_series(
             )
         )  # fmt: skip
     return series
-
-
-def _telescope_factors(selection: Selection, bands: list[Band], dead_time: bool | float) -> dict[str, Array]:
-    known = own.dead_while if (own := MISSIONS[selection.spacecraft].telescopes) else {}
-    telescopes = {mode.stack.telescope for band in bands for mode in band.modes}
-    fronts = {each: Rate(known[each]) for each in sorted(telescopes) if each in known}
-    if len(fronts) < len(telescopes):
-        selection.note("the report corrects only the LETs' intensities for dead time")
-    rates = {rate: ratio(sums.counts, sums.seconds) for rate, sums in selection.sums(fronts.values()).items()}
-    return {name: _dead_time_factor(selection, rate.name, rates[rate], dead_time) for name, rate in fronts.items()}
 
 
 def parse_band(text: str, modes: list[Mode]) -> tuple[str, Band]:

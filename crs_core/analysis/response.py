@@ -12,6 +12,7 @@ from crs_core.basics.errors import UsageError
 from crs_core.basics.tables import field
 from crs_core.missions.registry import modes_of, spacecraft_name
 from crs_core.response import tracks
+from crs_core.response.acceptance import acceptance
 from crs_core.response.species import SPECIES, Species, species_named
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
@@ -31,6 +32,7 @@ _TRACKS = [
         for place in ("first", "second", "third")
     ),
     *(field(f"{place}_channel", "float64", "The same", "channel") for place in ("first", "second", "third")),
+    field("geometry", "float64", "Geometry factor of this mode's events, from all directions", "cm2 sr"),
 ]
 _TRACK_POINTS = 60
 
@@ -43,7 +45,7 @@ class Response(Result):
     with_tracks: bool
 
     def table(self) -> pa.Table:
-        """The limits; or, `with_tracks`, points along each track."""
+        """The limits; or, `with_tracks`, points along each track, with the geometry factor at each."""
         rows = pa.concat_tables((_points if self.with_tracks else _limits)(*entry) for entry in self.entries)
         return with_origin(rows, self.origin)
 
@@ -88,7 +90,7 @@ def _limits(mode: Mode, species: Species) -> pa.Table:
 def _points(mode: Mode, species: Species) -> pa.Table:
     low, high = tracks.limits(mode, species) or (np.nan, np.nan)
     energy = np.geomspace(low, high, _TRACK_POINTS)
-    columns = {"energy": energy}
+    columns = {"energy": energy, "geometry": acceptance(mode, species, (mode.parameters,)).geometry(energy)}
     signals = mode.stack.signals(mode.stack.deposits(species, energy))
     for place, analyzer, signal in zip(("first", "second", "third"), mode.stack.analyzers, signals, strict=True):
         columns |= {f"{place}_mev": signal, f"{place}_channel": analyzer.channel(signal)}

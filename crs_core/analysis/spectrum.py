@@ -1,7 +1,7 @@
 """Intensity against energy, with each mode apart so that modes that overlap can be compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -95,12 +95,14 @@ def spectrum(
     bins_per_decade: int = 8,
     calibration: bool = False,
     raw: bool = False,
+    dead_time: bool | float = False,
     settings: Settings | None = None,
 ) -> Spectrum:
     """All modes share their bin edges, apart from those at a mode's own limits.
 
     Energies are MeV per nucleon, and intensities 1/(cm² s sr MeV/nucleon). With no `modes`, all are used.
     `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
+    `dead_time` is as for `time_history`.
 
     >>> [(curve.species, curve.mode) for curve in spectrum(store, "isee3", "H", ["IA3"]).curves]
     [('H', 'IA3')]
@@ -121,12 +123,12 @@ def spectrum(
             band.species.name, band.modes[0].name, np.array(band.edges), found.value[0], found.error[0], found.events[0],
             found.lower[0], found.upper[0], found.exposure[0], found.coverage[0],
         )
-        for band, found in zip(bands, intensity.measure(selection, bands), strict=True)
+        for band, found in zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True)
         if not np.isnan(found.value).all()
     ]  # fmt: skip
     if not curves:
         raise CrsError("none of those modes has data in that period")
-    origin = selection.origin.with_response(settings)
+    origin = replace(selection.origin, dead_time=dead_time).with_response(settings)
     return Spectrum(origin, selection.notes, int(selection.edges[0]), int(selection.edges[-1]), curves)
 
 

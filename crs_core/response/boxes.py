@@ -11,7 +11,7 @@ from crs_core.response.stack import Stack
 
 _POINTS = 800
 # Beyond the spread of the paths: for straggling, noise, and what is not known of thicknesses and ranges.
-_MARGIN = 1.04
+_MARGIN = 1.06
 
 
 def incident_energy(stack: Stack, species: Species, signals: Array, deep: Array) -> Array:
