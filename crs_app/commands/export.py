@@ -34,6 +34,7 @@ def export(arguments: Arguments) -> int:
     """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
     from crs_core.missions.registry import MISSIONS
     from crs_core.output.classic_tapes import FTH_SUFFIXES, export_ency, export_fth
+    from crs_core.output.listings import period_notes
     from crs_core.output.table_files import write_table
 
     store, table = open_store(arguments), (arguments.spacecraft, arguments.table)
@@ -59,6 +60,8 @@ def export(arguments: Arguments) -> int:
             amount = counted(own.write(store, output, *period), own.noun)
         else:
             amount = counted(write_table(output, store.schema(*table), store.pieces(*table, *period)), "row")
+    columns = store.schema(table[0], "volumes" if table[1] == "ency" else table[1]).names
+    terminal.warn(period_notes(store, table[0], columns, arguments.start, arguments.stop))
     terminal.say(f"Wrote {amount} of snapshot {store.snapshot.number} to {arguments.output}")
     return 0
 

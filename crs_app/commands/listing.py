@@ -53,7 +53,8 @@ def show_list(arguments: Arguments) -> int:
             raise UsageError(f"--instrument and --mode go with `crs list {' or '.join(logs)}`")
         table = logs[spacecraft](open_store(arguments), *period, arguments.instrument, arguments.mode)
     elif spacecraft in TABLES:
-        table = listings.of_store(open_store(arguments), spacecraft, arguments.view, *period)
+        table = listings.of_store(store := open_store(arguments), spacecraft, arguments.view, *period)
+        terminal.warn(listings.period_notes(store, spacecraft, table.column_names, *period))
     elif arguments.view not in (None, "records"):
         raise UsageError(f"{arguments.subject!r} is no spacecraft; try {', '.join(TABLES)}")
     else:

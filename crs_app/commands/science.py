@@ -40,6 +40,8 @@ def register(commands: Commands) -> None:
         if function is not response:
             add_period_options(parser)
             parser.add_argument("--calibration", action="store_true", help="take calibration data in too")
+        if function not in (response, matrix):
+            parser.add_argument("--raw", action="store_true", help="take in the readouts that fail the trend check")
         return parser.add_argument
 
     option = add(fluxplot, "time histories of rates and intensities", _SERIES_FORMATS)
@@ -80,10 +82,10 @@ def register(commands: Commands) -> None:
 
 
 def fluxplot(arguments: Arguments) -> int:
-    """Average by summing counts and time, with Poisson errors. --rate and --intensity may be repeated."""
+    """Average by summing counts and time, with Poisson errors and limits. --rate and --intensity may be repeated."""
     from crs_core.analysis import time_history
 
-    options = _options(arguments, "every", "dead_time") | _settings(arguments)
+    options = _options(arguments, "every", "dead_time", "raw") | _settings(arguments)
     return _deliver(
         arguments,
         lambda: time_history(
@@ -96,7 +98,7 @@ def spectrum(arguments: Arguments) -> int:
     """Show each mode apart, so that modes that overlap can be compared."""
     from crs_core import analysis
 
-    options = _options(arguments, "bins_per_decade") | _settings(arguments)
+    options = _options(arguments, "bins_per_decade", "raw") | _settings(arguments)
     species = arguments.species or ("H", "He4")
     return _deliver(
         arguments,
@@ -123,7 +125,7 @@ def anisotropy(arguments: Arguments) -> int:
     """Amplitude and phase of the first two harmonics, corrected for the sectors' width."""
     from crs_core import analysis
 
-    options = _options(arguments, "every", "polar")
+    options = _options(arguments, "every", "polar", "raw")
     return _deliver(
         arguments, lambda: analysis.anisotropy(open_store(arguments), arguments.spacecraft, arguments.rate, **options)
     )

@@ -5,6 +5,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
@@ -30,7 +31,7 @@ def browse(request: Request) -> Response:
 def numbers(site: CurrentSite, request: Request, kind: Kind) -> Response:
     view = View.of(kind, site.store(), site.settings(), request.query_params)
     result = view.compute(MOST_PLOTTED)
-    about = {"notes": result.notes, "origin": result.origin, "every": view.every}
+    about = {"notes": result.notes, "origin": result.origin, "made": result.origin.summary(), "every": view.every}
     # msgspec writes NaN as null, which the plot shows as a gap.
     return Response(msgspec.json.encode(about | _plotted(result)), media_type="application/json")
 
@@ -78,6 +79,9 @@ def _plotted(result: Result) -> dict[str, Any]:
             "units": each.units,
             "value": each.value.tolist(),
             "error": each.has_error and each.error.tolist(),
+            **{part: values.tolist() for part, (values, _) in each.qualifiers().items()},
+            "exposure_units": each.exposure_units,
+            "upper_limits": np.flatnonzero(each.is_upper_limit()).tolist(),
         }
         for each in result.series
     ]

@@ -10,7 +10,7 @@ import pyarrow.csv as csv
 
 from crs_app.web.views import browsable
 from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
-from crs_core.analysis.results import RATE_UNITS, ratio
+from crs_core.analysis.results import RATE_UNITS
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics import tables, tape_dates
 from crs_core.basics.arrays import Array, run_starts
@@ -23,7 +23,8 @@ TIME_LENGTH = 24
 _VOLUMES_AT_ONCE = 2048
 _ERROR = "_error"
 _ABOUT = {
-    "rates": "Summed counts over summed seconds, in the nominal coincidence state and without calibration.",
+    "rates": "Summed counts over summed seconds, in the nominal coincidence state and without calibration."
+    " Where nothing was counted, the error is the upper limit, 1.84 counts.",
     "housekeeping": "Frames by quality, and the means of the analog readings that the tapes hold.",
 }
 
@@ -93,8 +94,9 @@ class DataSet:
             return [each.value for each in found.series]
         rates = [Rate(name.removesuffix(_ERROR)) for name in names]
         sums = Selection(self.store, self.spacecraft, start, stop, every).sums(rates)
+        found = {rate: each.rate() for rate, each in sums.items()}
         return [
-            ratio(np.sqrt(sums[rate].counts) if name.endswith(_ERROR) else sums[rate].counts, sums[rate].seconds)
+            found[rate].error if name.endswith(_ERROR) else found[rate].value
             for name, rate in zip(names, rates, strict=True)
         ]
 

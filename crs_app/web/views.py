@@ -27,6 +27,7 @@ INTERVALS = ("15min", "1h", "6h", "1d", "7d", "27d")
 MOST_SERIES = 16
 _FIRST_SHOWN_MS = 31 * MS_PER_DAY
 _POINTS_SOUGHT = 1200
+_YES, _NO = ("1", "true", "yes", "on"), ("0", "false", "no", "off")
 _FIRST_YEAR, _LAST_YEAR = 1900, 2199
 
 
@@ -85,6 +86,11 @@ class View:
         )
 
     @property
+    def raw(self) -> bool:
+        check_choice("value of raw", given := self.query.get("raw", "").strip().lower() or "0", [*_YES, *_NO])
+        return given in _YES
+
+    @property
     def choices(self) -> Sequence[str]:
         if self.kind == "matrix":
             return list(dict.fromkeys(mode.name for mode in modes_of(self.spacecraft, self.settings)))
@@ -139,7 +145,7 @@ class View:
         if self.kind == "rates":
             bands = self.listed("intensity")
             return analysis.time_history(
-                *source, self.chosen, bands, every=self.every, settings=self.settings, **period
+                *source, self.chosen, bands, every=self.every, raw=self.raw, settings=self.settings, **period
             )
         gain = self.query.get("gain") or None
         return analysis.matrix(

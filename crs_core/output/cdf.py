@@ -9,14 +9,13 @@ import numpy as np
 from cdflib import cdfepoch
 from cdflib.cdfwrite import CDF
 
-from crs_core.analysis.results import INTENSITY_UNITS, Series, TimeHistory
+from crs_core.analysis.results import INTENSITY_UNITS, QUALIFIERS, Series, TimeHistory
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError
 from crs_core.basics.tape_dates import to_calendar
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import MS_PER_DAY, CalendarStep, iso, now, to_ms
 from crs_core.missions.registry import MISSIONS
-from crs_core.version import code_version
 
 FILL = -1e31
 _TIME_FILL = np.iinfo(np.int64).min
@@ -69,16 +68,22 @@ def _global_attributes(history: TimeHistory, kind: str, stem: str) -> dict[str, 
         "PI_affiliation": mission.affiliation,
         "Instrument_type": "Particles (space)",
         "Mission_group": mission.group,
-        "TEXT": " ".join([f"{what}, reduced by crs. Errors are statistical.", *history.notes])
+        "TEXT": " ".join(
+            [f"{what}, reduced by crs. Errors are statistical, and limits are of 68 % confidence.", *history.notes]
+        )
         .encode("ascii", "replace")
         .decode(),
         "Time_resolution": _resolution(history),
-        "Generated_by": f"crs {code_version()}",
+        "Generated_by": f"crs {origin.version}",
         "Generation_date": now()[:10].replace("-", ""),
         "Parents": f"crs encyclopedia, snapshot {origin.snapshot}",
-        "Snapshot": str(origin.snapshot),
+        **{name.capitalize(): _text(value) for name, value in origin.facts().items()},
         "Rules_of_use": "Check the assumptions listed in the crs manual before publication.",
     }
+
+
+def _text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value).encode("ascii", "replace").decode()
 
 
 def _resolution(history: TimeHistory) -> str:
@@ -119,6 +124,7 @@ class _Writer:
             self._write(name, label, series.units, series.value, shape | {"DEPEND_0": "Epoch", "VAR_TYPE": "data"})
         for part, (values, units) in series.extras.items():
             self._write(f"{name}_{part}", f"{part.capitalize()} of {label}", units, values, {"DEPEND_0": "Epoch"})
+        self._qualifiers(name, label, series.qualifiers(), {})
 
     def spectrum(self, label: str, members: list[Series]) -> None:
         name, members = self._name(f"{label} intensity"), sorted(members, key=lambda each: each.energy or (0, 0))
@@ -150,6 +156,15 @@ class _Writer:
         self._measurement(
             name, f"{label} intensity, per MeV/nucleon", _SHORT_UNITS[members[0].units], value, error, shape
         )
+        qualifiers = {
+            part: (np.column_stack([each.qualifiers()[part][0] for each in members]), _SHORT_UNITS.get(units, units))
+            for part, (_, units) in members[0].qualifiers().items()
+        }
+        self._qualifiers(name, f"{label} intensity", qualifiers, {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels"})
+
+    def _qualifiers(self, name: str, label: str, parts: dict[str, tuple[Array, str]], shape: dict[str, str]) -> None:
+        for part, (values, units) in parts.items():
+            self._write(f"{name}_{part}", f"{label}: {QUALIFIERS[part]}", units, values, shape | {"DEPEND_0": "Epoch"})
 
     def _name(self, label: str) -> str:
         plain = re.sub(r"[^A-Za-z0-9]+", "_", label).strip("_")[:200]

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 
 import pyarrow as pa
 
+from crs_core.analysis.origin import NONE, Origin
 from crs_core.basics import tables
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
@@ -21,6 +22,7 @@ from crs_core.tapes import simh
 from crs_core.tapes.findings import Findings
 
 FTH_SUFFIXES = (".fth", ".tap")
+_FTH_HEADING_LETTERS = 78  # the rest of a title holds the record's times, and perhaps SIMULATED
 
 
 def choose_verses(dialect: Dialect, choice: str) -> set[int]:
@@ -87,6 +89,20 @@ def export_fth(history: pa.Table, spacecraft: str, path: str | os.PathLike[str],
     if not len(history):
         raise CrsError("there is no flux history in that period; nothing was written")
     _write(path, fth.records_of(history, spacecraft_name(spacecraft), simulated))
+
+
+def export_result_fth(history: pa.Table, origin: Origin, path: str | os.PathLike[str]) -> None:
+    """With as much of the origin as a title holds. A choice that was not made is not named."""
+    choices = {
+        f"DEAD={'APP-F' if origin.dead_time is True else f'{origin.dead_time:.4g}'}": origin.dead_time,
+        "CAL": origin.calibration,
+        "RAW": origin.raw,
+        "RESPONSE": origin.response_corrections != NONE,
+    }
+    name = fth.TITLES[origin.spacecraft].written if origin.spacecraft in fth.TITLES else origin.spacecraft
+    made = [f"SNAPSHOT {origin.snapshot}", *(word for word, chosen in choices.items() if chosen)]
+    whole, short = (" ".join([name, "CRS", each, *made]) for each in (origin.version, origin.version.partition("+")[0]))
+    _write(path, fth.records_of(history, whole if len(whole) <= _FTH_HEADING_LETTERS else short, origin.simulated))
 
 
 def _write(path: str | os.PathLike[str], records: Iterable[bytes]) -> None:

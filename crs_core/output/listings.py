@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import pyarrow as pa
 
+from crs_core.analysis.intervals import moved_ends
 from crs_core.basics import tables
 from crs_core.basics.arrays import within
 from crs_core.basics.choices import check_choice
@@ -33,6 +34,12 @@ def of_store(store: Store, spacecraft: str, view: str | None, start: int | None,
     flags = [", ".join(name.replace("_", " ") for name, bit in SUBJECT_BITS.items() if code & bit) for code in codes]
     shown = [*_CHAPTER_COLUMNS, *own.chapter_columns, "tape"]
     return table.select(shown).append_column("flags", pa.array(flags, pa.string()))
+
+
+def period_notes(store: Store, spacecraft: str, columns: list[str], start: int | None, stop: int | None) -> list[str]:
+    """Which ends of the period were moved, if a table with these columns is kept by volume."""
+    seconds = store.volume_seconds(spacecraft) if "volume" in columns else None
+    return moved_ends(start, stop, seconds) if seconds else []
 
 
 def in_period(records: pa.Table, start: int | None, stop: int | None) -> pa.Table:

@@ -14,7 +14,7 @@ from crs_core.analysis.response import Response
 from crs_core.analysis.results import INTENSITY_UNITS, Result, TimeHistory
 from crs_core.analysis.spectrum import Spectrum
 from crs_core.basics.arrays import Array
-from crs_core.output.style import AXIS_LABELS, colour, new_figure
+from crs_core.output.style import AXIS_LABELS, bars, colour, draw_upper_limits, new_figure, upper_limit_key
 from crs_core.output.time_plots import draw_anisotropy, draw_history
 from crs_core.response import tracks
 from crs_core.response.species import ABUNDANT, Species
@@ -48,20 +48,28 @@ def _draw_spectrum(spectrum: Spectrum) -> Figure:
     markers = {
         mode: (_MARKERS[n % len(_MARKERS)], "full" if n < len(_MARKERS) else "none") for n, mode in enumerate(modes)
     }
+    heights, any_limit = [], False
     for curve in spectrum.curves:
-        seen, (marker, fill) = curve.value > 0, markers[curve.mode]
-        low, high = curve.edges[:-1][seen], curve.edges[1:][seen]
+        series, (marker, fill) = curve.as_series(), markers[curve.mode]
+        unseen, (lower, upper) = series.is_upper_limit(), series.limits()
+        seen, low, high = curve.value > 0, curve.edges[:-1], curve.edges[1:]
         centre, shade = np.sqrt(low * high), colour(species.index(curve.species))
-        widths = [centre - low, high - centre]
+        widths, lengths = bars(centre, low, high), bars(curve.value, lower, upper)
         style: dict[str, Any] = {"color": shade, "fillstyle": fill, "ms": 4, "lw": 0.7, "alpha": 0.8}
-        axes.errorbar(centre, curve.value[seen], curve.error[seen], widths, marker, **style)
+        axes.errorbar(centre[seen], curve.value[seen], lengths[:, seen], widths[:, seen], marker, **style)
+        if unseen.any():
+            any_limit = True
+            axes.hlines(upper[unseen], low[unseen], high[unseen], shade, lw=0.5, alpha=0.45)
+            draw_upper_limits(axes, centre[unseen], upper[unseen], shade, alpha=0.45)
+        heights += [curve.value[seen], upper[unseen]]
     keys = [axes.plot([], [], lw=4, color=colour(n), label=name)[0] for n, name in enumerate(species)]
     keys += [
         axes.plot([], [], marker, fillstyle=fill, color="0.3", ms=5, label=mode)[0]
         for mode, (marker, fill) in markers.items()
     ]
+    keys += [upper_limit_key(axes, "upper limit\n(84 %)")] if any_limit else []
     figure.legend(handles=keys, loc="outside right center", fontsize="small")
-    values = np.concatenate([curve.value[curve.value > 0] for curve in spectrum.curves])
+    values = np.concatenate(heights)
     edges = np.concatenate([curve.edges for curve in spectrum.curves])
     axes.set(
         xlim=(edges.min() / 1.3, edges.max() * 1.3),

@@ -1,17 +1,19 @@
 """Write a result in the format that the file's suffix names. The heavy libraries load only when they are needed."""
 
+import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from crs_core.analysis.results import INTENSITY_UNITS, Result, Series, TimeHistory
+from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrum import Spectrum
 from crs_core.basics.tables import TIME
 from crs_core.basics.user_files import replacing, suffix_of
-from crs_core.output.classic_tapes import FTH_SUFFIXES, export_fth
-from crs_core.output.table_files import write_table
+from crs_core.output.classic_tapes import FTH_SUFFIXES, export_result_fth
+from crs_core.output.table_files import with_unit_columns, write_table
 
 PLOTS, TABLES = (".png", ".svg", ".pdf"), (".csv", ".parquet")
 ALL_SUFFIXES = (*PLOTS, *TABLES, ".cdf", *FTH_SUFFIXES)
@@ -24,30 +26,31 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     suffix = suffix_of(path, ALL_SUFFIXES if history else (*PLOTS, *TABLES))
     if suffix in TABLES:
         table = result.table()
+        notes = {b"notes": json.dumps(result.notes).encode()}
+        table = with_unit_columns(table) if suffix == ".csv" else table
+        table = table.replace_schema_metadata((table.schema.metadata or {}) | notes)
         write_table(path, table.schema, [table])
     elif suffix in PLOTS:
         from crs_core.output.plots import draw
 
+        about = {"Subject" if suffix == ".pdf" else "Description": "\n".join([result.origin.summary(), *result.notes])}
         with replacing(path) as partial:
-            draw(result).savefig(partial, format=suffix[1:], dpi=150)
+            draw(result).savefig(partial, format=suffix[1:], dpi=150, metadata=about)
     elif history and suffix == ".cdf":
         from crs_core.output.cdf import write_cdf
 
         with replacing(path) as partial:
             write_cdf(history, type(result).__name__.lower(), partial, Path(path).stem)
     elif history:
-        export_fth(_flux_history(history), history.origin.spacecraft, path, history.origin.simulated)
+        export_result_fth(_flux_history(history), history.origin, path)
 
 
 def _as_history(spectrum: Spectrum) -> TimeHistory:
     """One interval, with a series for each bin of each mode."""
     series = [
-        Series(
-            f"{curve.species}:{low:g}-{high:g}:{curve.mode}",
-            INTENSITY_UNITS,
-            curve.value[n : n + 1],
-            curve.error[n : n + 1],
-            family=f"{curve.species}:{curve.mode}",
+        replace(
+            curve.as_series(slice(n, n + 1)),
+            name=f"{curve.species}:{low:g}-{high:g}:{curve.mode}",
             energy=(float(low), float(high)),
         )
         for curve in spectrum.curves

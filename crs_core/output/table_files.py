@@ -11,6 +11,12 @@ import pyarrow.parquet as pq
 from crs_core.basics import parquet
 from crs_core.basics.user_files import replacing, suffix_of
 
+# A column that ends in one of these has its value's units, or says its own.
+_NEED_NO_UNITS = {
+    *("error", "lower", "upper"),
+    *("counts", "events", "readouts", "seconds", "coverage", "significant", "mev", "channel"),
+}
+
 
 def write_table(path: str | os.PathLike[str], schema: pa.Schema, pieces: Iterable[pa.Table]) -> int:
     """The suffix, .csv or .parquet, chooses the format. Returns the number of rows.
@@ -31,6 +37,15 @@ def write_table(path: str | os.PathLike[str], schema: pa.Schema, pieces: Iterabl
                 writer.write_table(for_csv(piece) if as_csv else piece.cast(schema))
                 rows += len(piece)
     return rows
+
+
+def with_unit_columns(table: pa.Table) -> pa.Table:
+    """CSV has no place for units but a column. They come last, as NAME_units, and are empty where the value is."""
+    for each in table.schema:
+        units = (each.metadata or {}).get(b"units", b"").decode()
+        if units and each.name.rpartition("_")[2] not in _NEED_NO_UNITS:
+            table = table.append_column(f"{each.name}_units", pc.if_else(table[each.name].is_null(), None, units))
+    return table
 
 
 def for_csv(table: pa.Table) -> pa.Table:

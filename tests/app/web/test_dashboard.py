@@ -12,8 +12,9 @@ from crs_app.web.app import create_app
 from crs_core import open_store
 from crs_core.basics.errors import CrsError
 from crs_core.store.files import Files
-from tests.support import helios_bytes
+from tests.support import helios_bytes, isee3_bits
 from tests.support.data import NEW_YEAR, VOYAGER, simulated
+from tests.support.handmade import store_of, tape_of
 from tests.support.stores import ingest, save
 
 pytestmark = pytest.mark.xdist_group("dashboard")
@@ -169,3 +170,16 @@ def test_a_rerun_needs_a_post_from_this_site_and_prefect(client, path):
 def test_serving_beyond_loopback_demands_a_token_before_it_binds(crs, monkeypatch):
     monkeypatch.setattr("crs_app.serving.listen", lambda *_: pytest.fail("it tried to listen"))
     assert "CRS_TOKEN" in crs("serve", "--host", "0.0.0.0", expect=2).err
+
+
+def test_a_plot_gets_limits_exposure_and_the_choice_of_raw(tmp_path):
+    blocks = isee3_bits.change(isee3_bits.run(84, counts={3: 0}), [40], counts={3: 9000})
+    client = visit(store_of(tmp_path, tape_of(blocks)))
+    checked, raw = (client.get(f"/browse/rates.json?rate=IPENH&every=15min&raw={n}").json() for n in (0, 1))
+    (series,) = checked["series"]
+    assert (series["upper_limits"], raw["series"][0]["upper_limits"]) == ([0, 1, 2], [0, 2])
+    found = [series[name][1] for name in ("lower", "upper", "exposure", "coverage")]
+    assert found == pytest.approx([0, 1.841 / 864, 864, 896 / 900], rel=1e-4)
+    assert "1 readout of IPENH" in checked["notes"][0]
+    assert "trend check ignored" in raw["made"]
+    assert client.get("/browse/rates?raw=x").status_code == 400

@@ -54,7 +54,8 @@ def test_all_parameters_give_the_samples_answers(fetch, dataset, tape):
     rows, names = {row["Time"].decode(): row for row in data}, data.dtype.names
     for (time, slot), (counts, seconds) in answers(tape).items():
         found = rows[time][names[slot]], rows[time][f"{names[slot]}_error"]
-        assert found == pytest.approx((counts / seconds, counts**0.5 / seconds), rel=1e-5), (time, slot)
+        error = counts**0.5 or 1.84102  # with no counts, the upper limit
+        assert found == pytest.approx((counts / seconds, error / seconds), rel=1e-5), (time, slot)
 
 
 @pytest.mark.parametrize(("dataset", "name"), [("isee3/rates", "IAS(1)"), ("voyager1/rates", "GA+GB")])

@@ -59,3 +59,34 @@ def test_sector_counts_on_a_tape_give_the_direction_from_the_sun(tmp_path):
     found = anisotropy(open_store(store_of(tmp_path, tape_of(blocks))), "isee3", "IAS")
     values = [found[name].value[0] for name in ("amplitude1", "phase1", "amplitude2", "phase2")]
     assert values == pytest.approx([0.3, 100, 0.1, 30], rel=2e-3)
+
+
+def test_one_count_is_no_anisotropy():
+    found = fitted(np.eye(8)[2], 10.0)
+    for n in (1, 2):
+        amplitude = found[f"amplitude{n}"]
+        assert 0.6 * amplitude.value < amplitude.error < amplitude.value
+        assert amplitude.significant == found[f"phase{n}"].significant == 0
+        assert amplitude.is_upper_limit().all()
+        assert found[f"phase{n}"].error > 15
+
+
+def test_no_counts_give_a_limit_on_the_rate_and_no_amplitude():
+    found = fitted(np.zeros(8), 10.0)
+    assert found["mean_rate"].upper == pytest.approx([1.841 / 80], rel=1e-3)
+    assert np.isnan([found["amplitude1"].value, found["amplitude1"].significant]).all()
+
+
+@pytest.mark.parametrize("total", [2, 8, 40, 4000])
+def test_an_isotropic_sky_is_seldom_called_significant(total):
+    seconds = np.arange(10.0, 18)
+    found = fitted(np.random.default_rng(2).poisson(total * seconds / seconds.sum(), (8000, 8)), seconds)
+    for n in (1, 2):
+        assert 0.035 * (total > 8) < np.nanmean(found[f"amplitude{n}"].significant) < 0.06
+
+
+@pytest.mark.parametrize(("total", "amplitude"), [(20, 0.3), (20, 0.8), (200, 0.15), (200, 0.4), (5000, 0.3)])
+def test_an_amplitudes_limits_hold_the_truth(total, amplitude):
+    counts = np.random.default_rng(3).poisson(total / 8 * sector_means((amplitude, 77), (0, 0)), (8000, 8))
+    found = fitted(counts, 1.0)["amplitude1"]
+    assert 0.65 < np.mean((found.lower <= amplitude) & (amplitude <= found.upper)) < 0.87

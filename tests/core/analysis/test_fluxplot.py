@@ -135,9 +135,11 @@ def test_an_interval_that_cuts_volumes_sums_single_readouts(fluxplot, samples):
     rows = fluxplot(samples, "--rate", "IAS", "--every", "7min", *volumes(140253, 7))
     found = [[float(row[name] or 0) for name in ("IAS_counts", "IAS_seconds")] for row in rows]
     assert found == [list(expected[n]) for n in range(15)]
-    rows = fluxplot(samples, "--rate", "IAS", "--every", "7min", *volumes(140250, 14))
-    found = [[float(row[name] or 0) for name in ("IAS_counts", "IAS_seconds")] for row in rows]
-    assert list(np.sum(found, axis=0)) == list(np.sum(list(answers(NEW_YEAR, 1).values()), axis=0))
+    by_readout, by_volume = (
+        fluxplot(samples, "--rate", "IAS", "--every", every, *volumes(140250, 14)) for every in ("7min", "15min")
+    )
+    for name in ("IAS_counts", "IAS_seconds"):
+        assert sum(float(row[name] or 0) for row in by_readout) == sum(float(row[name] or 0) for row in by_volume)
 
 
 @pytest.mark.parametrize(("name", "dead_seconds"), [("LD1", 1.26e-4 / 4.5), ("LD2", 2.55e-5)])
