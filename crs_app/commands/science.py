@@ -27,6 +27,14 @@ _EVERY: dict[str, Any] = {
     "default": "1h",
     "help": "averaging interval, such as 15min, 1d, 1month or 1year (default: 1h)",
 }
+_DEAD_TIME: dict[str, Any] = {
+    "metavar": "SECONDS",
+    "nargs": "?",
+    "type": float,
+    "const": True,
+    "default": False,
+    "help": "correct with the report's dead times, or with this one",
+}
 _SEVERAL: dict[str, Any] = {"action": "extend", "type": lambda text: text.replace(",", " ").split(), "metavar": "LIST"}
 
 
@@ -49,13 +57,13 @@ def register(commands: Commands) -> None:
     option("--rate", metavar="EXPRESSION", **repeated, help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP")
     option("--intensity", "--flux", metavar="BAND", **repeated, help="such as H:10-20 or He4:30-50:IB3, in MeV/nucleon")
     option("--every", **_EVERY)
-    dead_time = "correct with the report's dead times, or with this one"
-    option("--dead-time", metavar="SECONDS", nargs="?", type=float, const=True, default=False, help=dead_time)
+    option("--dead-time", **_DEAD_TIME)
 
     option = add(spectrum, "intensity against energy, mode by mode", _SERIES_FORMATS)
     option("--species", **_SEVERAL, help="default: H,He4")
     option("--mode", **_SEVERAL, default=[], help="default: all that apply")
     option("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="default: 8")
+    option("--dead-time", **_DEAD_TIME)
 
     option = add(matrix, "a histogram of pulse heights", _TABLE_FORMATS)
     option("--mode", required=True, help="such as IA3; `crs response` lists them. For Helios, HET or LET")
@@ -98,7 +106,7 @@ def spectrum(arguments: Arguments) -> int:
     """Show each mode apart, so that modes that overlap can be compared."""
     from crs_core import analysis
 
-    options = _options(arguments, "bins_per_decade", "raw") | _settings(arguments)
+    options = _options(arguments, "bins_per_decade", "dead_time", "raw") | _settings(arguments)
     species = arguments.species or ("H", "He4")
     return _deliver(
         arguments,

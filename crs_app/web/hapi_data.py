@@ -94,9 +94,9 @@ class DataSet:
             return [each.value for each in found.series]
         rates = [Rate(name.removesuffix(_ERROR)) for name in names]
         sums = Selection(self.store, self.spacecraft, start, stop, every).sums(rates)
-        found = {rate: each.rate() for rate, each in sums.items()}
+        measured = {rate: each.rate() for rate, each in sums.items()}
         return [
-            found[rate].error if name.endswith(_ERROR) else found[rate].value
+            measured[rate].error if name.endswith(_ERROR) else measured[rate].value
             for name, rate in zip(names, rates, strict=True)
         ]
 

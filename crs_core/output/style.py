@@ -38,7 +38,14 @@ def new_figure(origin: Origin, title: str, size: tuple[float, float], period: tu
 
 def draw_upper_limits(axes: Axes, x: Array, upper: Array, shade: str, **more: Any) -> Any:
     """Arrows that point down from the limits."""
-    style = {"marker": _ARROW, "ms": 18, "mew": 0.8, "fillstyle": "none", "ls": "none", "gid": "upper-limits"}
+    style: dict[str, Any] = {
+        "marker": _ARROW,
+        "ms": 18,
+        "mew": 0.8,
+        "fillstyle": "none",
+        "ls": "none",
+        "gid": "upper-limits",
+    }
     return axes.plot(x, upper, color=shade, **(style | more))[0]
 
 

@@ -123,7 +123,7 @@ function saveImage() {
   const text = escaped(document.getElementById("made").textContent).replace(/; (?=response)/, "<br>");
   const origin = { text, xref: "paper", yref: "paper", x: 1, y: 0, yanchor: "top", yshift: -60, align: "right", showarrow: false, font: { size: 10 } };
   const layout = { ...plot.layout, margin: { ...LAYOUT.margin, b: 100 }, annotations: [origin] };
-  return Plotly.downloadImage({ data: plot.data, layout }, { format: "png", width: 1100, height: layout.height + 50, filename: "crs" });
+  return Plotly.downloadImage({ data: plot.data, layout }, { format: "png", width: 1100, height: plot.clientHeight + 50, filename: "crs" });
 }
 
 function showPeriod() {

@@ -186,3 +186,8 @@ def test_a_spectrum_draws_its_empty_bins_as_arrows(tmp_path):
     empty = analysis.spectrum(store, "isee3", "H", ["IA3"])
     assert (empty.curves[0].upper > 0).all()
     assert arrows(draw(empty)) == empty.curves[0].upper.tolist()
+
+
+def test_a_spectrum_takes_a_dead_time_and_records_it(run):
+    run("spectrum isee3 --dead-time 1e-5 -o a.csv")
+    assert {row["dead_time"] for row in read_csv("a.csv")} == {"1e-05 s"}
