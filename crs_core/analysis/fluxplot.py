@@ -119,12 +119,12 @@ def _intensity_series(
         (low, high), suffix = band.edges, f":{chosen}" * bool(chosen)
         name, family = f"{band.species.name}:{low:g}-{high:g}{suffix}", band.species.name + suffix
         extras = {"events": (found.events[:, 0], "counts")}
-        exposure = found.exposure[:, 0]
+        exposure, coverage = found.exposure[:, 0], found.coverage[:, 0]
         series.append(
             Series(
                 name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high),
-                lower=found.lower[:, 0], upper=found.upper[:, 0], exposure=where_exposed(exposure, exposure),
-                exposure_units=EXPOSURE_UNITS, coverage=where_exposed(exposure, found.coverage[:, 0]),
+                lower=found.lower[:, 0], upper=found.upper[:, 0], exposure=where_exposed(coverage, exposure),
+                exposure_units=EXPOSURE_UNITS, coverage=where_exposed(coverage, coverage),
             )
         )  # fmt: skip
     return series

@@ -10,6 +10,7 @@ import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.response import boxes, cache, rays
+from crs_core.response.ranges import SILICON_G_CM3, energy_of, range_of
 from crs_core.response.species import Species
 from crs_core.response.stack import Mode, Stack
 
@@ -20,6 +21,8 @@ _SMOOTHING = 0.015
 # No event weighs more than it would at this share of the usual geometry factor.
 _LEAST_SHARE = 0.3
 _MOST_TILT = 0.8
+# Above helium, the last microns of a range are not known, and so neither is the energy at which a rate begins.
+_DOUBTFUL_G_CM2 = 4e-4 * SILICON_G_CM3
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Acceptance:
     by_measured: Array
     true_logs: Array
     """Like `by_measured`, with each event times the logarithm of its true energy."""
+    trusted_from: float = -np.inf
+    """The ln(energy) below which events are given no weight."""
 
     def geometry(self, energy: Array) -> Array:
         """At these true energies."""
@@ -68,7 +73,7 @@ class Acceptance:
         centre = ((np.log(low) + 1) / low - (np.log(high) + 1) / high) / number
         # A sliver at a threshold, or in a dead layer, has next to no events of its own and takes those beside it.
         for wider in (1, *np.geomspace(1.002, 1.5, 40)):
-            first, last = np.log(low / wider), np.log(high * wider)
+            first, last = np.maximum(np.log([low / wider, high * wider]), self.trusted_from)
             cuts = np.concatenate([[first], self.edges[(self.edges > first) & (self.edges < last)], [last]])
             events = np.diff(np.interp(cuts, self.edges, self.by_measured))
             if events.sum() >= least * number / 2:
@@ -83,7 +88,8 @@ class Acceptance:
             most = _MOST_TILT / max(np.abs(lever).max(), _SMOOTHING)
             weight *= 1 + lever * np.clip(-(weight @ offsets) / leverage, -most, most)
         weight *= number / (weight @ events)
-        return Weights(low / wider, high * wider, middle, weight, events.sum() / number, number / (weight**2 @ events))
+        window = max(low / wider, np.exp(self.trusted_from)), high * wider
+        return Weights(*window, middle, weight, events.sum() / number, number / (weight**2 @ events))
 
     def _smoothed(self, sums: Array, at: Array) -> Array:
         below, above = at - _SMOOTHING, at + _SMOOTHING
@@ -95,7 +101,15 @@ def acceptance(mode: Mode, species: Species, parameters: tuple[int, ...] = (2, 3
     """Of the mode's rate, for its events with these numbers of parameters."""
     # Telescopes that differ only in name share an answer.
     sums = _kept(replace(mode.stack, telescope=""), mode.slant, species)
-    return Acceptance(sums[0, 0], *sums[[each - 1 for each in parameters]].sum(axis=0))
+    by_true, by_measured, true_logs = sums[[each - 1 for each in parameters]].sum(axis=0)
+    found = Acceptance(sums[0, 0], by_true, by_measured, true_logs)
+    if species.charge <= 2:
+        return found
+    energy = np.exp(found.edges)
+    factors = found.geometry(energy)
+    opening = energy[np.argmax(factors >= factors.max() / 2)]
+    trusted = energy_of(species, range_of(species, opening) + _DOUBTFUL_G_CM2)
+    return replace(found, trusted_from=float(np.log(trusted)))
 
 
 @lru_cache(512)

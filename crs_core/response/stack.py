@@ -88,7 +88,8 @@ class Stack:
 
     def depths(self) -> Array:
         """Of the front and then the back of each layer's live part, in g/cm²."""
-        return np.cumsum([(each.dead_mm, each.thickness_mm) for each in self.layers]) * SILICON_G_CM3 / 10
+        millimetres = [(each.dead_mm, each.thickness_mm) for each in self.layers]
+        return np.asarray(np.cumsum(millimetres) * SILICON_G_CM3 / 10)
 
     def signals(self, deposits: Array) -> Array:
         """MeV in the three analyzers, a row for each, from what `deposits` gives."""

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-import numpy as np
-
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.response.stack import Analyzer, Detector, Mode, Stack
@@ -21,10 +19,9 @@ _HET_CHANNELS = {
     "high": {"A1": 0.046, "A2": 0.046, "B1": 0.178, "B2": 0.178, "C123": 0.86, "C432": 0.86},
     "low": {"A1": 0.23, "A2": 0.23, "B1": 0.61, "B2": 1.22, "C123": 4.3, "C432": 4.3},
 }
-# By end and stopping detector. The report has none for C1 and C2 from the A end: those go by depth.
-_A_C1, _A_C2 = np.interp([1.8, 6.3], [0.225, 12.3], [1.235, 0.851]).round(3).tolist()
+# By end and stopping detector. The report has none for C1 and C2 from the A end: those are the discs'.
 _HET_GEOMETRY = {
-    "A_A2": 1.235, "A_C1": _A_C1, "A_C2": _A_C2, "A_C3": 0.851,
+    "A_A2": 1.235, "A_C1": 1.234, "A_C2": 1.098, "A_C3": 0.851,
     "B_B2": 1.691, "B_C4": 1.46, "B_C3": 1.25, "B_C2": 0.960,
 }  # fmt: skip
 _HET_ENDS = {"A": ("A1 A2 C1 C2 C3 C4", "A1 A2 C123"), "B": ("B1 B2 C4 C3 C2 C1", "B1 B2 C432")}

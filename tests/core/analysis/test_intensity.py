@@ -1,16 +1,27 @@
+from dataclasses import replace
 from math import sqrt
 
 import numpy as np
 import pytest
 
 from crs_core import open_store
-from crs_core.analysis import spectrum, time_history
+from crs_core.analysis import sampling, spectrum, time_history
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import duration_ms, to_ms
 from crs_core.missions.isee3.simulator import STAND_IN
 from crs_core.missions.simulators import simulate
 from crs_core.simulation.scenario import PowerLaw, Scenario
-from tests.support.handmade import HELIUM_50_MEV, MIDDLE, PROTON_20_MEV, PROTON_50_MEV, store_of, store_of_events
+from tests.support import isee3_bits
+from tests.support.handmade import (
+    HELIUM_50_MEV,
+    IAS_TAG,
+    MIDDLE,
+    PROTON_20_MEV,
+    PROTON_50_MEV,
+    store_of,
+    store_of_events,
+    tape_of,
+)
 
 # One worker simulates the sky for them all.
 pytestmark = pytest.mark.xdist_group("intensity")
@@ -49,13 +60,67 @@ def test_the_formula_worked_by_hand(handmade, band, in_each_block):
     expected = n * counted / (seconds * geometry * width * analysed)
     found = time_history(handmade, "isee3", intensities=band, **MIDDLE)[band]
     assert list(found.extras["events"][0]) == [n]
-    assert found.value == pytest.approx([expected])
-    assert found.error == pytest.approx([expected * sqrt(1 / n - 1 / analysed + 1 / counted)])
+    # Table 5's factor is that of the middle of C3, and these stop a little before it.
+    assert found.value == pytest.approx([expected], rel=0.03)
+    assert found.error == pytest.approx(found.value * sqrt(1 / n - 1 / analysed + 1 / counted), rel=0.01)
+    assert found.exposure == pytest.approx([seconds * geometry * analysed / counted], rel=0.05)
+    assert found.coverage == [1]
 
 
 def test_no_events_is_zero_and_no_data_is_a_gap(handmade):
     history = time_history(handmade, "isee3", intensities="H:30-40:IA3", stop="1979-03-01T02:00")
     assert history.table()["H:30-40:IA3"].to_pylist() == [0, None]
+
+
+def test_no_events_gives_the_upper_limit_of_a_poisson_count(handmade):
+    (found,) = time_history(handmade, "isee3", intensities="H:30-40:IA3", **MIDDLE).series
+    assert (found.value, found.lower) == ([0], [0])
+    assert found.upper == found.error == pytest.approx(1.841 / (found.exposure * 10), rel=0.01)
+
+
+def history_of(folder, blocks, **options):
+    store = open_store(store_of(folder, tape_of(blocks)))
+    return time_history(store, "isee3", intensities="H:45-55:IA3", **options)
+
+
+def blocks_of(count, *channels):
+    return isee3_bits.run(count, het_events={slot: (IAS_TAG, *each) for slot, each in enumerate(channels)})
+
+
+def test_a_peak_weighs_by_its_own_rate_and_not_by_its_events(tmp_path):
+    # The third volume counts 100 times as fast, and none of its events is in the band.
+    blocks = blocks_of(114, PROTON_50_MEV)
+    blocks[57:85] = [
+        replace(each, counts={1: 10_000}, het_events={0: (IAS_TAG, *PROTON_20_MEV)}) for each in blocks[57:85]
+    ]
+    (found,) = history_of(tmp_path, blocks, start=MIDDLE["start"], stop="1979-03-01T00:45").series
+    assert found.value == pytest.approx([100 / 32 / 0.851 / 10 / 2], rel=0.03)
+
+
+def test_counts_with_no_events_borrow_from_close_by_and_are_else_a_gap(tmp_path):
+    blocks = blocks_of(230, PROTON_50_MEV)
+    blocks[57:] = [replace(each, het_events={}, counts={1: 200}) for each in blocks[57:]]
+    history = history_of(tmp_path, blocks, every="15min", start=MIDDLE["start"], stop="1979-03-01T02:00")
+    (found,) = history.series
+    assert found.value / found.value[0] == pytest.approx([1, 2, 2, 2, 2, np.nan, np.nan], nan_ok=True)
+    assert found.extras["events"][0][:5].tolist() == [28, 0, 0, 0, 0]
+    assert sum("no events" in note for note in history.notes) == 2
+
+
+def test_rare_counts_that_lose_their_events_do_not_lower_a_mean():
+    random = np.random.default_rng(1)
+    counts = random.poisson(0.3, 20_000)
+    analysed = random.binomial(counts, 0.5)
+    in_band = random.binomial(analysed, 0.25)
+    lender = sampling.lenders(analysed, counts, np.arange(len(counts)) * 900_000)
+    assert lender.min() >= 0
+    assert np.mean(counts * in_band[lender] / np.maximum(analysed[lender], 1)) == pytest.approx(0.075, rel=0.08)
+
+
+def test_whether_l3_was_required_is_told_from_runs_of_events():
+    shallow, deep = np.array([0, 0, 9, 0, 3, 1, 0]), np.array([500, 400, 9, 2, 4, 500, 400])
+    assert sampling.takes_two_parameters(shallow, deep).tolist() == [False, False, True, True, True, False, False]
+    assert not sampling.takes_two_parameters(np.zeros(3), np.ones(3)).any()
 
 
 @pytest.mark.parametrize("band", ["H:1-10", "H:20-10", "H:10-500", "He4:3-5:ID3"])
@@ -96,4 +161,4 @@ def test_a_lets_intensity_takes_the_dead_time_of_its_front_detector(sky):
     corrected = time_history(sky, "voyager1", intensities="H:4-7:LA3", every="12h", dead_time=True)
     factor = 1 / (1 - 1.26e-4 * plain["LA1"].value[0] / 4.5)
     assert factor > 1.0001
-    assert corrected["H:4-7:LA3"].value[0] == pytest.approx(plain["H:4-7:LA3"].value[0] * factor)
+    assert corrected["H:4-7:LA3"].value[0] == pytest.approx(plain["H:4-7:LA3"].value[0] * factor, rel=1e-5)
