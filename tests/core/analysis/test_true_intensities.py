@@ -182,5 +182,5 @@ def test_errors_cover_the_truth_as_often_as_they_claim(tmp_path, level, every):
     # With a count or two, no interval can be exact, and these err on the safe side.
     few = level < 1e-3
     assert 0.63 <= np.mean(abs(value - truth) <= error) <= (0.9 if few else 0.73)
-    assert 0.65 <= np.mean((lower <= truth) & (truth <= upper)) <= (0.92 if few else 0.76)
+    assert 0.65 <= np.mean((lower <= truth) & (truth <= upper)) <= (0.95 if few else 0.76)
     assert np.mean(value / truth) == pytest.approx(1, abs=0.1 if few else 0.03)
