@@ -17,6 +17,7 @@ PREFECT_PORT = hosting.free_port()
 PREFECT_HOME = tempfile.mkdtemp(prefix="crs-test-prefect-")
 os.environ.update(
     PREFECT_HOME=PREFECT_HOME,
+    XDG_CACHE_HOME=f"{PREFECT_HOME}/cache",
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     DO_NOT_TRACK="1",
     AWS_EC2_METADATA_DISABLED="true",

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from crs_core.basics.arrays import Columns
 from crs_core.basics.tables import unpack
+from crs_core.reduction.evidence import Judgement
 from crs_core.settings.schema import Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.tapes.findings import Findings
@@ -66,3 +67,10 @@ class Format:
     """Shared by formats that fill the same table without volumes, so that their rows compete."""
     fit: Callable[[TapeImage], Fit] | None = None
     """Its score in the contest of formats. If there is none, the damage that `records` finds is the measure."""
+    check: Callable[[Inputs, bool], list[Judgement]] | None = None
+    """Tests the assumptions, and thoroughly if the flag is set. It may use the products up to `checked_in`'s."""
+
+    @property
+    def checked_in(self) -> str:
+        """The stage that runs the cheap tests. It must declare every setting that they look at."""
+        return "monitor" if "monitor" in self.stages else "work"
