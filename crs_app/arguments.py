@@ -48,12 +48,17 @@ def add_tape_options(parser: Parser) -> None:
     parser.add_argument(
         "--salvage", action=argparse.BooleanOptionalAction, help="keep what can be read of a tape that is mostly unread"
     )
+    parser.add_argument(
+        "--trust-settings",
+        action=argparse.BooleanOptionalAction,
+        help="reduce a tape though it contradicts the settings",
+    )
 
 
 def tape_options(arguments: Arguments) -> "TapeOptions":
     from crs_core.pipeline import intake
 
-    names = ("start_time", "bit_rate", "spacecraft", "container", "tape_format", "salvage")
+    names = ("start_time", "bit_rate", "spacecraft", "container", "tape_format", "salvage", "trust_settings")
     return intake.tape_options(*(getattr(arguments, name, None) for name in names))
 
 

@@ -7,7 +7,20 @@ from collections.abc import Sequence
 
 from crs_app import terminal
 from crs_app.arguments import add_store_options
-from crs_app.commands import demo, export, listing, provenance, run, science, serve, simulate, status, tapes, upkeep
+from crs_app.commands import (
+    check,
+    demo,
+    export,
+    listing,
+    provenance,
+    run,
+    science,
+    serve,
+    simulate,
+    status,
+    tapes,
+    upkeep,
+)
 from crs_core.basics.errors import CrsError, PassingFault, UsageError, explain
 from crs_core.version import __version__
 
@@ -21,7 +34,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"crs {__version__}")
     add_store_options(parser, default=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, run, tapes, status, listing, export, science, serve, provenance, upkeep, simulate):
+    for module in (demo, run, tapes, check, status, listing, export, science, serve, provenance, upkeep, simulate):
         module.register(commands)
     return parser
 

@@ -1,7 +1,7 @@
 """crs simulate"""
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, duration, spacecraft_name, time, whole_number
+from crs_app.arguments import Arguments, Commands, Setup, add_command, duration, spacecraft_name, time, whole_number
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import iso
@@ -45,6 +45,11 @@ def register(commands: Commands) -> None:
         "--without-l3", action="append", default=[], type=str.upper, metavar="LET",
         help="for a Voyager: a LET, such as LET-D, whose events do not require L3; may be repeated",
     )  # fmt: skip
+    parser.add_argument(
+        "--as-configured",
+        action="store_true",
+        help="let the instrument behave as the settings assume, not as the defaults do",
+    )
     parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
 
 
@@ -86,6 +91,7 @@ def simulate(arguments: Arguments) -> int:
         rise_hours=hours[0],
         decay_hours=hours[1],
         without_l3=frozenset(arguments.without_l3),
+        settings=Setup.of(arguments).settings if arguments.as_configured else None,
     )
     output = arguments.output or f"simulated-{arguments.spacecraft}-{iso(scenario.start)[:10]}.tap"
     with terminal.progress("Simulating"), replacing(output) as path:

@@ -63,7 +63,7 @@ def verify(job: Job, attempt: int = 1) -> Job:
     """Keep the tape's bytes, tell its format and check its headers."""
     job.tape.stages = {}
     with _tracked(job, "verify", attempt) as stage:
-        data = _stored_bytes(job) if job.tape.sha256 else _take_in(job)
+        data = catalog.stored_bytes(job.files, job.sha256) if job.tape.sha256 else _take_in(job)
         recipe = recipes(job.tape, job.settings)["verify"]
         manifest = _reuse(job, stage, recipe)
         if manifest is None:
@@ -169,13 +169,6 @@ def _take_in(job: Job) -> bytes:
     return data
 
 
-def _stored_bytes(job: Job) -> bytes:
-    data = job.files.read(catalog.tape_path(job.sha256))
-    if hashlib.sha256(data).hexdigest() != job.sha256:
-        raise job.files.damage(catalog.tape_path(job.sha256), "no longer has its SHA-256")
-    return data
-
-
 def _reuse(job: Job, stage: StageRecord, recipe: Recipe) -> Manifest | None:
     stage.output = recipe.folder
     manifest = None if job.force else outputs.finished_output(job.files, recipe.folder)
@@ -190,7 +183,7 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         name=job.tape.name,
         options=job.tape.options,
         settings=job.settings.only(stage.uses),
-        image=lambda: open_tape(_stored_bytes(job), job.settings.limits, job.tape.options)[0],
+        image=lambda: open_tape(catalog.stored_bytes(job.files, job.sha256), job.settings.limits, job.tape.options)[0],
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
     product = steps.run_stage(tape_format, name, inputs)

@@ -35,6 +35,7 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
     container: str | None = None
     tape_format: str | None = None
     salvage: bool | None = None
+    trust_settings: bool | None = None
 
     def parameters(self) -> dict[str, Any]:
         parameters: dict[str, Any] = msgspec.to_builtins(self)
@@ -43,7 +44,13 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
     @property
     def options(self) -> TapeOptions:
         return tape_options(
-            self.start_time, self.bit_rate, self.spacecraft, self.container, self.tape_format, self.salvage
+            self.start_time,
+            self.bit_rate,
+            self.spacecraft,
+            self.container,
+            self.tape_format,
+            self.salvage,
+            self.trust_settings,
         )
 
     def with_options(self, options: TapeOptions) -> "Request":
@@ -75,6 +82,7 @@ def tape_options(
     container: str | None = None,
     tape_format: str | None = None,
     salvage: bool | None = None,
+    trust_settings: bool | None = None,
 ) -> TapeOptions:
     for what, given, choices in (("container", container, CONTAINERS), ("format", tape_format, FORMATS)):
         if given is not None:
@@ -87,7 +95,7 @@ def tape_options(
     start = to_ms(start_time) if start_time else None
     if start is not None and not to_ms("1957-01-01") <= start < to_ms("2100-01-01"):
         raise UsageError(f"{start_time} is not a time at which a spacecraft can have flown")
-    return TapeOptions(start, bit_rate, spacecraft, container, tape_format, salvage)
+    return TapeOptions(start, bit_rate, spacecraft, container, tape_format, salvage, trust_settings)
 
 
 def one_for_each_tape(requests: Iterable[Request], limits: Limits) -> list[Request]:

@@ -1,12 +1,15 @@
 """What the stages do, whether they run in memory or against a store."""
 
 import re
+from dataclasses import replace
 
 from crs_core.basics.errors import TapeError
 from crs_core.pipeline.opening import accept, read
+from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
+from crs_core.settings.toml_file import as_assignments
 from crs_core.tapes.findings import Findings, combined
 from crs_core.tapes.image import Fit, TapeImage
 
@@ -41,6 +44,9 @@ def admit(data: bytes, limits: Limits, options: TapeOptions) -> tuple[TapeImage,
 def run_stage(tape_format: Format, name: str, inputs: Inputs) -> Product:
     """Records can be lost at any stage, so the last one judges how much of the tape is left."""
     product = tape_format.stages[name].run(inputs)
+    if name == tape_format.checked_in and tape_format.check:
+        with_own = replace(inputs, product=lambda stage: product if stage == name else inputs.product(stage))
+        _heed(tape_format.check(with_own, False), product, inputs.options)
     if name != "work":
         return product
     earlier = [inputs.product(each) for each in ("verify", *tape_format.stages) if each != name]
@@ -52,6 +58,23 @@ def run_stage(tape_format: Format, name: str, inputs: Inputs) -> Product:
         product.findings.warn(f"only {percent_read(fit)} of the tape could be read; it is kept because of --salvage")
         product.facts["salvaged"] = f"{percent_read(fit)} read"
     return product
+
+
+def _heed(judgements: list[Judgement], product: Product, options: TapeOptions) -> None:
+    against = [each for each in judgements if each.verdict == "contradicted"]
+    if against and not options.trust_settings:
+        better = as_assignments({key: value for each in against for key, value in each.better.items()})
+        raise TapeError(
+            f"contradicts the settings: it fits {better} decisively better. {against[0].evidence.rstrip('.')}. "
+            "`crs check TAPE --write FILE` writes the settings that fit, and --trust-settings reduces it as they are"
+        )
+    for each in (each for each in judgements if each in against or each.doubtful):
+        doubt = "is contradicted, and kept because of --trust-settings" if each in against else "is in doubt"
+        better = f"; {as_assignments(each.better)} fits better" if each.better else ""
+        product.findings.warn(
+            f"the assumption ({each.assumption}) {doubt}: {each.evidence.rstrip('.')}{better}; see `crs check`"
+        )
+    product.facts["assumptions"] = {each.assumption: each.verdict for each in judgements}
 
 
 def damage_of(image: TapeImage, tape_format: Format) -> Findings:

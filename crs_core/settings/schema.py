@@ -1,6 +1,6 @@
 """The settings in `crs.toml`, with their defaults. docs/assumptions.md gives the reason for each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -150,6 +150,14 @@ class Settings(Section, frozen=True):
         plain = msgspec.to_builtins(self)
         split = {key: key.partition(".") for key in keys}
         return {key: plain[top][name] if name else plain[top] for key, (top, _, name) in split.items()}
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with these values, by dotted key."""
+        plain = msgspec.to_builtins(self)
+        for key, value in values.items():
+            top, _, name = key.partition(".")
+            plain[top] = plain[top] | {name: value} if name else value
+        return msgspec.convert(plain, Settings)
 
     def only(self, keys: Iterable[str]) -> "Settings":
         """A copy with every other setting at its default, so a stage cannot use what it did not declare."""

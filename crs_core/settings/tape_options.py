@@ -17,6 +17,8 @@ class TapeOptions(msgspec.Struct, frozen=True, omit_defaults=True):
     tape_format: str | None = None
     salvage: bool | None = None
     """Keep what can be read of a tape that is mostly unread."""
+    trust_settings: bool | None = None
+    """Reduce it as the settings are, though another fits decisively better."""
 
     @property
     def chosen_container(self) -> str | None:

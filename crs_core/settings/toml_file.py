@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -50,9 +51,27 @@ def read_settings(path: str | None) -> Settings:
     return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
 
 
+def as_toml(settings: Settings) -> str:
+    """Only what differs from the defaults."""
+    return msgspec.toml.encode(_differences(msgspec.to_builtins(settings), msgspec.to_builtins(Settings()))).decode()
+
+
+def as_assignments(values: Mapping[str, Any]) -> str:
+    """On one line, each as it would stand in the file."""
+    return " and ".join(f"{key} = {msgspec.json.encode(value).decode()}" for key, value in values.items())
+
+
 def store_url(given: str | None, settings: Settings) -> str:
     """The one given, or `CRS_STORE`, or the settings' own, or `crs-store`; made absolute."""
     return locations.absolute(given or os.environ.get("CRS_STORE") or settings.store or DEFAULT_STORE)
+
+
+def _differences(values: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: _differences(value, defaults.get(key, {})) if isinstance(value, dict) else value
+        for key, value in values.items()
+        if value != defaults.get(key) and value != {}
+    }
 
 
 def _beside(config: str, url: str | None) -> str | None:

@@ -9,7 +9,7 @@ from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
 
 if TYPE_CHECKING:
-    from crs_core.settings.schema import Telescope
+    from crs_core.settings.schema import Settings, Telescope
 
 # Each fault has a place of its own, as a fraction of the tape, so that any choice of them can be combined.
 FAULTS = {
@@ -96,6 +96,8 @@ class Scenario:
     """The LETs, such as "LET-D", that also count and analyse particles that stop in L2."""
     response: Mapping[str, "Telescope"] = field(default_factory=dict)
     """By telescope, how the simulated instrument differs from the nominal: dead layers or gains, for example."""
+    settings: "Settings | None" = None
+    """The instrument behaves as these assume, and not as the defaults do."""
 
     def __post_init__(self) -> None:
         shortest = _SHORTEST_WITH_FAULTS_MS if self.faults else _SHORTEST_MS
