@@ -77,7 +77,8 @@ class Voyager(Section, frozen=True):
     word_alignment: Literal["low", "high"] = "low"
     commutator_offset: Annotated[int, Meta(ge=-31, le=31)] = 0
     het1_gain: Literal["auto", "high", "low"] = "auto"
-    het2_gain: Literal["auto", "high", "low"] = "auto"
+    het2_gain: Literal["auto", "high", "low", "opposite"] = "auto"
+    """Opposite: it switches by itself, but is in high gain in the commutator's first 16 states."""
     status_mask: Annotated[tuple[StatusBits, ...], Meta(min_length=16, max_length=16)] = (0xFFF,) * 16
 
 
