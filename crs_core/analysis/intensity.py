@@ -52,7 +52,7 @@ def measure(
 
     `dead_time` gives instead, by telescope, one factor for each whole interval, which suits only a steady rate.
     """
-    stretches, interval = _stretches(selection)
+    stretches, interval = _stretches(selection.for_pulse_heights())
     tallies = [BandTally(band, len(selection)) for band in bands]
     sources = list(dict.fromkeys(source for tally in tallies for source in tally.weights))
     factors = {telescope: each[interval] for telescope, each in (dead_time or {}).items()}

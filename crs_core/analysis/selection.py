@@ -21,9 +21,10 @@ from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import Every, When, length_warnings, to_step
 from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
-from crs_core.reduction.chapters import key_of
+from crs_core.reduction.chapters import chapter_keys, key_of
 from crs_core.reduction.coincidence import nominal_words
 from crs_core.reduction.timeline import GOOD
+from crs_core.reduction.verses import Verse
 from crs_core.store.reader import RowFilter, Store, span_of
 from crs_core.store.work import ENCY
 
@@ -31,14 +32,15 @@ _ROWS_AT_ONCE = 100_000
 _VERDICTS = ["agrees_with_previous", "agrees_with_next"]
 _READOUT_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summed", "calibration", *_VERDICTS]
 _SUM_COLUMNS = ["volume", "chapter", "slot", "counts", "seconds", "raw_counts", "raw_seconds", "calibration", "nominal"]
-_IF_NULL = {"slot": 0, "counts": 0, "seconds": 0, "summed": False} | dict.fromkeys(_VERDICTS, True)
-_LONGER_THAN_A_BLOCK_MS = 900_000
+_IF_NULL = {"slot": 0, "counts": 0, "seconds": 0, "summed": False, "readout_lag": -1}
+_IF_NULL |= dict.fromkeys(_VERDICTS, True)
+_LONGEST_LAG_MS = 2 * 4_096_000  # two blocks at 16 bit/s
 _VOLUMES_READ_THROUGH = 200
 
 
 @dataclass(frozen=True)
 class Rate:
-    """A counter, in one state of its coincidence condition: by default with no term deleted."""
+    """A counter, in one state of its coincidence condition: by default with no term deleted and no detector off."""
 
     name: str
     deleted: frozenset[str] | None = frozenset()
@@ -82,7 +84,8 @@ class Selection:
         self._held = held = min(each.start for each in members), max(each.stop for each in members)
         self.edges = interval_edges(first, last, held, step, self._volume_seconds * 1000 if self._by_volume else 1)
         self.notes += moved_ends(first, last, self._volume_seconds) if self._by_volume else []
-        self._maps = cache(self._read_map)
+        self._maps, self._status = cache(self._read_map), cache(self._read_status)
+        self._pulse_heights = False
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -100,6 +103,12 @@ class Selection:
             fine.edges, fine.step = np.union1d(self.edges, starts[starts > self._held[0] - length]), length
         return fine, np.searchsorted(self.edges, fine.edges[:-1], side="right") - 1
 
+    def for_pulse_heights(self) -> "Selection":
+        """The same, less the times when a detector that gives a rate's pulse heights is off. The notes are shared."""
+        strict = copy(self)
+        strict._pulse_heights = self.instrument.detector_power is not None
+        return strict
+
     def sums(self, rates: Iterable[Rate], dead_seconds: Mapping[Rate, float] | None = None) -> dict[Rate, Sums]:
         """Counts and seconds in each interval. The files are read once for all the rates.
 
@@ -113,7 +122,7 @@ class Selection:
             bounds = np.searchsorted(rows["slot"][by_slot], np.arange(max(slots.values()) + 2))
             for rate, tally in tallies.items():
                 own = take(rows, by_slot[bounds[slots[rate]] : bounds[slots[rate] + 1]])
-                plain = self._by_volume and not rate.deleted
+                plain = self._by_volume and not rate.deleted and not self._pulse_heights
                 tally.add(own, own["nominal"] | (rate.deleted is None) if plain else self._in_state(rate, own))
         self._note_what_is_left_out(tallies)
         return {rate: tally.sums(np.diff(self.edges) / 1000) for rate, tally in tallies.items()}
@@ -149,7 +158,8 @@ class Selection:
         aside = {rate.name: each.other_seconds for rate, each in tallies.items() if rate.deleted == frozenset()}
         if names := [name for name, seconds in aside.items() if seconds]:
             self.note(
-                f"{', '.join(names)}: up to {max(aside.values()):,.0f} s with terms deleted by command are left out;"
+                f"{', '.join(names)}: up to {max(aside.values()):,.0f} s with terms deleted by command"
+                f"{' or a detector off' * (self.instrument.detector_power is not None)} are left out;"
                 f" a rate such as {names[0]}[any] takes them"
             )
         for rate, tally in tallies.items():
@@ -222,9 +232,12 @@ class Selection:
             timed: Array = wanted & (rows["seconds"] > 0)
             return timed
 
-        for rows in self._pieces("raw_rates", _READOUT_COLUMNS, chosen, self._reach):
+        stored_lag = [name for name in self.store.schema(self.spacecraft, "raw_rates").names if name == "readout_lag"]
+        for rows in self._pieces("raw_rates", _READOUT_COLUMNS + stored_lag, chosen, self._reach):
             row, its_set = longest(rows)
-            lag = np.rint(rows["seconds"][row] * 1000 * self.instrument.readout_lag).astype(np.int64)
+            blocks = rows["readout_lag"][row] if stored_lag else np.full(len(row), -1)
+            blocks = np.where(blocks < 0, self.instrument.readout_lag, blocks)
+            lag = np.rint(rows["seconds"][row] * 1000 * blocks).astype(np.int64)
             rows["covers"] = np.zeros(len(its_set))
             rows["covers"][row] = (rows["seconds"] * rows["summed"])[row]
             rows = self._placed(rows, rows["time"] - lag[its_set])
@@ -237,7 +250,7 @@ class Selection:
     @property
     def _reach(self) -> int:
         """The last readouts that were counted in the period may stand in a volume after it."""
-        return int(self.edges[-1]) + self.instrument.readout_lag * _LONGER_THAN_A_BLOCK_MS
+        return int(self.edges[-1]) + (_LONGEST_LAG_MS if self.instrument.readout_lag else 0)
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
         for rows in self._pieces(table, columns, where, int(self.edges[-1])):
@@ -255,6 +268,22 @@ class Selection:
         return take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
 
     def _in_state(self, rate: Rate, rows: Columns) -> Array:
+        in_state = self._has_terms(rate, rows)
+        if rate.deleted is not None and self.instrument.detector_power:
+            keys, chapters = self._status()
+            slot = self.instrument.slot(rate.name)
+            powered = self.instrument.is_powered(chapters, np.arange(len(keys)), slot, self._pulse_heights)
+            in_state &= powered.all() or ~np.isin(key_of(rows), keys[~powered])
+        return in_state
+
+    def _read_status(self) -> tuple[Array, Verse]:
+        assert self.instrument.detector_power
+        start = int(self.edges[0]) - 2 * self._volume_seconds * 1000
+        columns = ["volume", "chapter", self.instrument.detector_power.column]
+        table = self.store.table(self.spacecraft, "chapters", start, self._reach, columns)
+        return chapter_keys(table), tables.columns_of(table)
+
+    def _has_terms(self, rate: Rate, rows: Columns) -> Array:
         slot, conditions = self.instrument.slot(rate.name), self.instrument.conditions
         if rate.deleted is None or slot > len(conditions):
             return np.ones(len(rows["volume"]), bool)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, changes, previous, run_starts
+from crs_core.basics.arrays import Array, Columns, changes, following, run_starts
 from crs_core.basics.user_times import iso
 from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import QUALITY_NAMES
@@ -102,12 +102,18 @@ def divide(marks: Columns, settings: Volumes) -> Chapters:
 def chapter_of_readouts(marks: Columns, chapters: Chapters) -> Array:
     """Where each block's readouts are summed, or -1.
 
-    The block that opens a calibration reads out particles counted before it. They go to the chapter
-    before, or nowhere if that is in another volume or is itself a calibration.
+    The blocks that open a calibration read out particles counted before it, and those go to the chapter before.
+    With no readout lag it is the block that trails it, whose particles go to the chapter after. They go nowhere
+    if that chapter is in another volume or is itself a calibration.
     """
-    opens = marks["calibration"] & ~marks["calibration_readouts"]
-    nowhere = changes(chapters.block_volume) | previous(marks["calibration"], False)
-    return np.where(opens, np.where(nowhere, -1, previous(chapters.index, -1)), chapters.index)
+    index, stimulus = chapters.index, marks["calibration_readouts"]
+    particles = marks["calibration"] & ~stimulus
+    so_far = np.cumsum(stimulus)
+    opens = so_far == (so_far - stimulus)[chapters.first][index]
+    trails = following(changes(index) & ~marks["gap"] & ~marks["mode_change"], False)
+    beside = np.clip(np.where(opens, index - 1, index + trails), 0, len(chapters) - 1)
+    takes = (chapters.volume[beside] == chapters.block_volume) & ~marks["calibration"][chapters.first[beside]]
+    return np.where(particles, np.where(takes, beside, -1), index)
 
 
 def introductions(marks: Columns, chapters: Chapters, settings: Volumes) -> Columns:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables
-from crs_core.basics.arrays import Columns, changes
+from crs_core.basics.arrays import Array, Columns, changes
 from crs_core.reduction import chapters as chaptering
 from crs_core.reduction import coincidence, readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
@@ -26,6 +26,16 @@ class Reduced:
     blocks: Columns
     marks: Columns
     chapters: Chapters
+
+
+@dataclass(frozen=True)
+class DetectorPower:
+    """For an instrument whose status shows single detectors that are commanded off."""
+
+    column: str
+    """The chapters' column that holds the status."""
+    lacking: Callable[[Array, bool], Array]
+    """By status and slot, whether the rate needs one that is off. With the flag, its events' pulse heights count too."""
 
 
 @dataclass(frozen=True)
@@ -51,19 +61,31 @@ class Instrument:
     own_verses: Callable[[Reduced, Settings], dict[str, Verse]]
     """By table, the columns that the shared code does not fill."""
     readout_lag: int = 0
-    """By how many blocks a readout's time in raw_rates is later than the start of its counting."""
+    """By how many blocks a readout's time in raw_rates is later than the start of its counting.
+
+    Where raw_rates has a column `readout_lag`, that holds instead.
+    """
     parts_of_rates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The rates of which each derived rate is made."""
+    detector_power: DetectorPower | None = None
 
     def slot(self, rate: str) -> int:
         return self.rate_names.index(rate) + 1
 
+    def is_powered(self, chapters: Verse, chapter: Array, slot: Array | int, pulse_heights: bool = False) -> Array:
+        """For each pair of a row of `chapters` and a slot, whether no detector that it needs is known to be off."""
+        if self.detector_power is None:
+            return np.ones(len(chapter), bool)
+        states, which = np.unique(tables.to_numpy(chapters[self.detector_power.column], 0), return_inverse=True)
+        powered: Array = ~self.detector_power.lacking(states, pulse_heights)[which[chapter], slot]
+        return powered
+
 
 def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tuple[str, ...]) -> dict[str, Stage]:
     return {
-        "monitor": Stage(partial(monitor, instrument), 2, ("monitor", "trend", *monitor_uses)),
-        "analyze": Stage(partial(analyze, instrument), 1, ("volumes",)),
-        "work": Stage(partial(write_work, instrument), 2, ("monitor.quality_level", "volumes.seconds", *work_uses)),
+        "monitor": Stage(partial(monitor, instrument), 3, ("monitor", "trend", *monitor_uses)),
+        "analyze": Stage(partial(analyze, instrument), 2, ("volumes",)),
+        "work": Stage(partial(write_work, instrument), 3, ("monitor.quality_level", "volumes.seconds", *work_uses)),
     }
 
 
@@ -128,6 +150,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
         "chapters": tables.columns_of(introductions)
         | {
             "tape": tables.constant(inputs.name, len(chapters)),
+            "raw_rates_head": pa.nulls(len(chapters)),
             "simulated": np.full(len(chapters), bool(header.get("simulated"))),
             "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses, mapped),
         },
@@ -142,7 +165,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
     }
     work["rates"]["nominal"] = coincidence.is_nominal(
         work["rates"], own["coincidence"], instrument.conditions, chaptering.key_of
-    )
+    ) & instrument.is_powered(work["chapters"], work["rates"]["chapter_index"], work["rates"]["slot"])
     built = {
         name: tables.build(fields, work.get(name, {}) | own.get(name, {})) for name, fields in instrument.tables.items()
     }

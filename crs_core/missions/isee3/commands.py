@@ -12,6 +12,9 @@ _SUPPRESS = {"A2": 2, "B2": 3, "G1B": 4, "C1": 5, "C4": 6, "G1": 7}
 _DELETE_ANALYSIS = {"AS": 8, "BSe": 9, "BSp": 10, "PEN": 11}
 _HET2_SHIFT = 10
 _POWER_OFF_ORDER = ["G4", "G3", "G2", "G1", "B2", "B1", "A2", "A1", "C4", "C3", "C2", "C1"]
+POWER_OFF = {
+    het: {detector: first + n for n, detector in enumerate(_POWER_OFF_ORDER)} for het, first in (("I", 22), ("II", 34))
+}
 
 MEANINGS = {
     **{
@@ -20,8 +23,7 @@ MEANINGS = {
         for verb, commands in (("suppress", _SUPPRESS), ("delete analysis of", _DELETE_ANALYSIS))
         for what, command in commands.items()
     },
-    **{22 + n: f"HET-I power off {detector}" for n, detector in enumerate(_POWER_OFF_ORDER)},
-    **{34 + n: f"HET-II power off {detector}" for n, detector in enumerate(_POWER_OFF_ORDER)},
+    **{number: f"HET-{het} power off {name}" for het, own in POWER_OFF.items() for name, number in own.items()},
     CAL_ENABLE: "calibration enabled",
     HET1_AUTO_GAIN: "HET-I automatic gain",
     HET2_AUTO_GAIN: "HET-II automatic gain",

@@ -8,14 +8,15 @@ import numpy as np
 
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns
-from crs_core.missions.isee3 import commands, edr, frames, layout, rates, telemetry
+from crs_core.missions.isee3 import commands, edr, frames, layout, power, rates, telemetry
+from crs_core.missions.isee3.assumptions import check
 from crs_core.missions.isee3.events import RATE_OF_TYPE, event_slots
 from crs_core.missions.isee3.introductions import chapter_fields
 from crs_core.missions.isee3.monitor import mark_blocks
 from crs_core.missions.isee3.schema import SPACECRAFT_WORDS, TABLES
 from crs_core.missions.isee3.status import UNKNOWN
 from crs_core.reduction import coincidence, encygen, verses
-from crs_core.reduction.encygen import Instrument, Reduced
+from crs_core.reduction.encygen import DetectorPower, Instrument, Reduced
 from crs_core.reduction.format import Facts, Format, Inputs, Product, Stage
 from crs_core.reduction.verses import Verse
 from crs_core.settings.schema import Settings
@@ -54,7 +55,8 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
             **{name: tables.nullable(marks[name], marks[name] != UNKNOWN) for name in state},
             **{name: marks[name] for name in ("spin_period_s", "wild_spin")},
         },
-        "raw_rates": verses.raw_rates(marks, chapters, rates.counters(blocks, marks), read, set_ms=np.array([0])),
+        "raw_rates": verses.raw_rates(marks, chapters, rates.counters(blocks, marks), read, set_ms=np.array([0]))
+        | {"readout_lag": np.full(read.size, settings.isee3.readout_lag, np.int8)},
         "coincidence": coincidence.map_verse(
             chapters.keys(mapped), commands.map_words(status[mapped]), commands.CONDITIONS, rates.RATE_NAMES
         ),
@@ -88,14 +90,16 @@ INSTRUMENT = Instrument(
     own_verses=_own_verses,
     readout_lag=1,
     parts_of_rates=_PARTS_OF_RATES,
+    detector_power=DetectorPower("het_commands", power.lacks_detector),
 )
-_MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.analog_limits")
+_WORK_SETTINGS = ("isee3.analog_limits", "isee3.readout_lag")
+_MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.position_signed")
 
 
 def _stages(extract_blocks: Callable[[Inputs], Product], version: int) -> dict[str, Stage]:
     return {
         "extract": Stage(extract_blocks, version, ("isee3.position_signed",)),
-        **encygen.stages(INSTRUMENT, monitor_uses=_MONITOR_SETTINGS, work_uses=("isee3.analog_limits",)),
+        **encygen.stages(INSTRUMENT, monitor_uses=_MONITOR_SETTINGS + _WORK_SETTINGS, work_uses=_WORK_SETTINGS),
     }
 
 
@@ -108,6 +112,7 @@ EDR = Format(
     _stages(partial(extract, edr.read_blocks), version=2),
     edr.list_records,
     fit=edr.fit,
+    check=check,
 )
 FRAMES = Format(
     "isee3-frames",
@@ -118,4 +123,5 @@ FRAMES = Format(
     _stages(_extract_frames, version=2),
     frames.list_records,
     fit=lambda image: image.fit(frames.bytes_explained(image)),
+    check=check,
 )

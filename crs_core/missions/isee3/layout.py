@@ -55,7 +55,7 @@ BLOCK = np.dtype(
 )
 
 BIT_RATE_OF_FLAG = (64, 1024, 2048, 512, 256, 128, 64, 32, 16)
-# Rates are summed only at these bit rates: the reports give no sector timing for the slower ones.
+# Sectors are summed only at these bit rates: the guide gives the number of spins for no slower one.
 SPINS_PER_BLOCK = {2048: 8, 1024: 16, 512: 32}
 
 # Steps of the subcommutated words. Step n is frame n of the block.

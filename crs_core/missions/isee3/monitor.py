@@ -11,7 +11,7 @@ from crs_core.missions.isee3.telemetry import event_quality, readout_quality
 from crs_core.reduction import readouts
 from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import FILL, POOR
-from crs_core.settings.schema import Settings
+from crs_core.settings.schema import Isee3, Settings
 
 
 def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Columns, Facts]:
@@ -26,7 +26,6 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
         [blocks["bit_rate"] == rate for rate in layout.SPINS_PER_BLOCK], list(layout.SPINS_PER_BLOCK.values())
     )
     reasons = {
-        readouts.SLOW_BIT_RATE: spins == 0,
         readouts.BAD_STATUS: _in_cycle(~all_in_row(acceptable[:, layout.HET_STATUS_STEPS]), cycle),
         readouts.AFTER_GAP: _in_cycle(marks["gap"], cycle),
         readouts.AFTER_BIT_RATE_CHANGE: _in_cycle(marks["mode_change"], cycle),
@@ -38,20 +37,23 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
     het_off, vlet_off = state.het_power == 0, state.vlet_power == 0
     het_cal = status.may_be_set(state.het_cal, stretch) & ~het_off
     vlet_cal = status.may_be_set(state.vlet_cal, stretch) & ~vlet_off
-    calibration_readouts = _lagged((het_cal | vlet_cal).astype(np.int8), stretch) == 1
+    stimulus = (het_cal | vlet_cal).astype(np.int8)
+    calibration_readouts = _lagged(stimulus, stretch, settings.isee3.readout_lag) == 1
+    # Whatever the lag of the rates, a few of the stimulus's events trail into the next block.
+    calibration = het_cal | vlet_cal | calibration_readouts | (_lagged(stimulus, stretch, 1) == 1)
     disabled = [np.where(vlet_off, UNKNOWN, status.hold(each, stretch)) for each in state.vlet_disabled]
     unusual = het_off | vlet_off | (disabled[0] == 1) | (disabled[1] == 1)
     unusual |= (command_status != UNKNOWN) & ~commands.is_nominal(command_status)
     marked = {
         **marks,
         **analog,
-        **_readout_state(state, stretch, ~np.isnan(period), settings.isee3.het_sector_s3_for_het1),
+        **_readout_state(state, stretch, ~np.isnan(period) & (spins > 0), settings.isee3),
         "readout_quality": readout_quality(marks["frame_quality"]),
         "left_out": np.select(list(reasons.values()), list(reasons)).astype(np.uint8),
         "status_change": changed & changes(cycle),
         "status_unusual": unusual,
         "analog_unusual": np.any(list(outside.values()), axis=0),
-        "calibration": het_cal | vlet_cal | calibration_readouts,
+        "calibration": calibration,
         "calibration_readouts": calibration_readouts,
         "het_cal": het_cal,
         "vlet_cal": vlet_cal,
@@ -76,6 +78,7 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
         "blocks_with_wild_spin": int(wild_spin.sum()),
         "blocks_outside_analog_limits": {name: int(rows.sum()) for name, rows in outside.items() if rows.any()},
     }
+    facts |= {"blocks_too_slow_for_sectors": int((spins == 0).sum())} if not spins.all() else {}
     return marked, facts | {"warnings": _power_warnings(blocks, marked)}
 
 
@@ -104,20 +107,23 @@ def _in_cycle(flag: Array, cycle: Array) -> Array:
     return spread
 
 
-def _lagged(values: Array, stretch: Array) -> Array:
-    return np.where(changes(stretch), UNKNOWN, previous(values, UNKNOWN))
+def _lagged(values: Array, stretch: Array, lag: int) -> Array:
+    for _ in range(lag):
+        values = np.where(changes(stretch), UNKNOWN, previous(values, UNKNOWN))
+    return values
 
 
-def _readout_state(state: State, stretch: Array, spin_known: Array, s3_for_het1: int) -> Columns:
-    """A block reads out what was counted during the block before it, in that block's state."""
-    het_position = np.where(state.het_power == 1, _lagged(state.het_position, stretch), UNKNOWN)
-    vlet_known = (state.vlet_power == 1) & (_lagged(state.vlet_cal, stretch) != UNKNOWN)
-    vlet_position = np.where(vlet_known, _lagged(state.vlet_position, stretch), UNKNOWN)
-    gain = np.column_stack([_lagged(each, stretch) for each in state.high_gain])
-    slot = rates.slots(het_position & 15, gain == 1, vlet_position & 7, s3_for_het1)
+def _readout_state(state: State, stretch: Array, sectors_timed: Array, settings: Isee3) -> Columns:
+    """A block reads out what was counted `readout_lag` blocks before it, in that block's state."""
+    lag = settings.readout_lag
+    het_position = np.where(state.het_power == 1, _lagged(state.het_position, stretch, lag), UNKNOWN)
+    vlet_known = (state.vlet_power == 1) & (_lagged(state.vlet_cal, stretch, lag) != UNKNOWN)
+    vlet_position = np.where(vlet_known, _lagged(state.vlet_position, stretch, lag), UNKNOWN)
+    gain = np.column_stack([_lagged(each, stretch, lag) for each in state.high_gain])
+    slot = rates.slots(het_position & 15, gain == 1, vlet_position & 7, settings.het_sector_s3_for_het1)
     slot[het_position == UNKNOWN, layout.HET_COUNTERS] = 0
     slot[vlet_position == UNKNOWN, layout.VLET_COUNTERS] = 0
-    slot[~spin_known, layout.HET_SECTORS] = slot[~spin_known, layout.VLET_SECTORS] = 0
+    slot[~sectors_timed, layout.HET_SECTORS] = slot[~sectors_timed, layout.VLET_SECTORS] = 0
     return {
         "slot": slot,
         "het_position": het_position,

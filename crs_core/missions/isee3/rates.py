@@ -46,6 +46,31 @@ _HET1_SLOTS = np.array([[_het1_slots(gain, n) for n in range(16)] for gain in (F
 _FIRST_HET1_SECTOR = np.array([[79, 88, 79, 88], [43, 52, 61, 70]], np.uint8)
 _VLET_SLOTS = np.array([_vlet_slots(position) for position in range(8)], np.uint8)
 
+# Each sectored rate counts all or some of what this unsectored one does. The sectored BS4P has no C3 veto.
+_WHOLE_OF_SECTORED = {"BS4P": "BSP"}
+_STRICTER_WHEN_SECTORED = ("BS4P", "BSE", "BSZ2")
+
+
+def _sector_tables() -> tuple[Array, Array]:
+    whole, same_logic = np.zeros(256, np.uint8), np.zeros(256, bool)
+    for slot, name in enumerate(RATE_NAMES, 1):
+        if name.endswith("(1)"):
+            rate = name.removesuffix("(1)").lstrip("I")
+            whole[slot] = RATE_NAMES.index(name[: name.index(rate)] + _WHOLE_OF_SECTORED.get(rate, rate)) + 1
+            same_logic[slot] = rate not in _STRICTER_WHEN_SECTORED
+    return whole, same_logic
+
+
+# By the slot of a first sector: that unsectored slot, and whether the two have the same coincidence condition.
+UNSECTORED_SLOT, SAME_LOGIC = _sector_tables()
+
+
+def unsectored_counter(slot: Array, sectors: slice) -> tuple[Array, Array]:
+    """For each block, the counter that counted all that these sectors did, and whether there is one."""
+    whole = UNSECTORED_SLOT[slot[:, sectors.start]]
+    counter = (slot == whole[:, None]).argmax(axis=1)
+    return counter, (whole > 0) & (slot[np.arange(len(slot)), counter] == whole)
+
 
 def slots(het_position: Array, high_gain: Array, vlet_position: Array, s3_for_het1: int) -> Array:
     """The slot of each of the 40 counters. `high_gain` has a column for each HET."""

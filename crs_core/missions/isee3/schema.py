@@ -29,6 +29,7 @@ TABLES = {
         field("spin_deviation_s", "float64", "Greatest distance of a normal readout from that mean", "s"),
         field("frames_normal_spin", "int32", "Minor frames in blocks with a normal spin readout"),
         field("frames_wild_spin", "int32", "Minor frames in blocks with a wild or unreadable one"),
+        schema.RAW_RATES_HEAD,
     ],
     "blocks": [
         *schema.BLOCKS,
@@ -39,7 +40,10 @@ TABLES = {
         field("wild_spin", "bool", "The tape's median stands in for the block's own spin period"),
     ],
     "rates": schema.RATES,
-    "raw_rates": schema.RAW_RATES,
+    "raw_rates": [
+        *schema.RAW_RATES,
+        field("readout_lag", "int8", "Blocks from the start of its counting to `time`; null means 1"),
+    ],
     "coincidence": schema.COINCIDENCE,
     "pha_history": schema.PHA_HISTORY,
     "events": schema.EVENTS,

@@ -7,7 +7,7 @@ from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.isee3 import edr_writer, layout, rates, telescopes
 from crs_core.missions.isee3.formats import INSTRUMENT
 from crs_core.missions.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_centres
-from crs_core.settings.schema import Settings, Telescope
+from crs_core.settings.schema import Isee3, Settings, Telescope
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
 from crs_core.simulation.instrument import InstrumentModel
@@ -28,6 +28,7 @@ _NOMINAL_COMMANDS = 0b111 << 45  # calibration enabled, both gains automatic
 _SUPPRESS_HET1_G1 = 1 << 6
 _VLET_ANALOG = np.array([200, 150, 97, 111, 0, 0, 150, 60], np.uint8)  # the nominal supplies, 15 and 10 °C
 _CALIBRATION_BLOCKS, _STIMULUS_RATE = 16, 1000
+_DRIFT_M_PER_MS = 0.1
 _HET_REGISTERS = [0, 1, 2, 8, 9, 10]  # the counters of A-stopping, B-stopping and penetrating events
 
 
@@ -36,6 +37,7 @@ def simulate(scenario: Scenario) -> bytes:
     time = np.arange(scenario.start, scenario.start + scenario.duration_ms, length_ms)
     state = _state(time, length_ms, scenario)
     blocks = state | _measurements(state, length_ms, scenario) | _housekeeping(state)
+    blocks["position"] = _position(time, _settings(scenario).position_signed)
     _spoil(blocks, scenario)
     blocks = take(blocks, tape_order(len(time), scenario))
     true_time = blocks["time"].copy()
@@ -73,23 +75,42 @@ def _state(time: Array, length_ms: int, scenario: Scenario) -> Columns:
 
 
 def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns:
-    """Particles arrive during a block. Its events are read out at once, and its counts in the next block."""
+    """Particles arrive during a block. Its events are read out at once, and its counts after the lag."""
     modes = telescopes.modes({**STAND_IN.response["isee3"], **scenario.response})
+    settings = _settings(scenario)
     instrument, step = InstrumentModel(INSTRUMENT, modes, scenario), state["het_step"]
-    slot = rates.slots(step % 16, np.column_stack([step >= 16] * 2), state["vlet_position"], 0)
+    slot = rates.slots(
+        step % 16, np.column_stack([step >= 16] * 2), state["vlet_position"], settings.het_sector_s3_for_het1
+    )
     levels, block_seconds = sky.levels(state["time"] + length_ms // 2, scenario), length_ms / 1000
     seconds = np.full(layout.COUNTERS, block_seconds)
     sector_seconds = layout.SPINS_PER_BLOCK[scenario.bit_rate] * SPIN_TICKS / layout.SPIN_TICKS_PER_SECOND / 8
     seconds[layout.HET_SECTORS] = seconds[layout.VLET_SECTORS] = sector_seconds
-    counts = instrument.random.poisson(instrument.expected(slot, levels) * seconds * _sector_weights(scenario)[slot])
+    mean = instrument.expected(slot, levels) * seconds * _sector_weights(scenario)[slot]
+    counts = instrument.random.poisson(mean)
 
     het, counts[:, _HET_REGISTERS] = _analyse(instrument, slot[:, _HET_REGISTERS], levels, block_seconds)
     feeding = np.tile([INSTRUMENT.slot(name) for name in ("ILZ3", "ILZ12", "IILZ3", "IILZ12")], (len(slot), 1))
     vlet, arrived = _analyse(instrument, feeding, levels, block_seconds)
     counts[:, [25, 28]], counts[:, [24, 27]] = arrived[:, 0::2], arrived[:, 0::2] + arrived[:, 1::2]
+    counts[:, layout.HET_SECTORS] = _het_sectors(slot, mean, counts, instrument.random)
     counts[state["calibration"]] += np.rint(_STIMULUS_RATE * seconds).astype(np.int64)
     events = {name: np.hstack([het[name], vlet[name]]) for name in het}
-    return events | {"counts": previous(counts, 0)}
+    for _ in range(settings.readout_lag):
+        counts = previous(counts, 0)
+    return events | {"counts": counts}
+
+
+def _settings(scenario: Scenario) -> Isee3:
+    return (scenario.settings or Settings()).isee3
+
+
+def _het_sectors(slot: Array, mean: Array, counts: Array, random: np.random.Generator) -> Array:
+    """The sectors count some of the very particles that their unsectored rate does."""
+    whole = np.arange(len(slot)), rates.unsectored_counter(slot, layout.HET_SECTORS)[0]
+    share = mean[:, layout.HET_SECTORS] / np.maximum(mean[whole], 1e-300)[:, None]
+    share /= np.maximum(share.sum(axis=1, keepdims=True), 1)
+    return random.multinomial(counts[whole], np.column_stack([share, np.zeros(len(slot))]))[:, :-1]
 
 
 def _analyse(instrument: InstrumentModel, slots: Array, levels: Array, seconds: float) -> tuple[Columns, Array]:
@@ -134,14 +155,15 @@ def _housekeeping(state: Columns) -> Columns:
     word_58[:, list(layout.POWER_STEPS.values())] = 200 * state["powered"][:, None]
     drift = np.round(3 * np.sin(2 * np.pi * state["time"] / (5 * MS_PER_DAY)))
     word_122[:, list(layout.THERMISTOR_STEPS.values())] = drift[:, None] + [84, 97]
-    orbit = 2 * np.pi * state["time"] / (178 * MS_PER_DAY)
-    position = np.column_stack([np.full(count, 1.5e9), 6.7e8 * np.sin(orbit), 1.2e8 * np.cos(orbit)])
-    return {
-        "word_58": word_58,
-        "word_59": word_59,
-        "word_122": word_122,
-        "position": position.astype(np.int32),
-    }
+    return {"word_58": word_58, "word_59": word_59, "word_122": word_122}
+
+
+def _position(time: Array, signed: bool) -> Array:
+    """A halo orbit. Unsigned words differ only from 2³¹ m on, so that spacecraft drifts past there in mid-tape."""
+    orbit = 2 * np.pi * time / (178 * MS_PER_DAY)
+    x = np.full(len(time), 1.5e9) if signed else 2.0**31 + _DRIFT_M_PER_MS * (time - time.mean())
+    position = np.column_stack([x, 6.7e8 * np.sin(orbit), 1.2e8 * np.cos(orbit)])
+    return position.astype(np.int32) if signed else np.abs(position).astype(np.uint32).view(np.int32)
 
 
 def _spoil(blocks: Columns, scenario: Scenario) -> None:

@@ -180,7 +180,8 @@ def test_an_analog_value_is_read_inferred_or_missing():
 @pytest.mark.parametrize(("signed", "y"), [(True, -5e8), (False, 2**32 - 5e8)])
 def test_position(signed, y):
     blocks = change(run(2, position=(1_500_000_000, -500_000_000, 10)), [1], position=(1_500_000_000, -500_000_000, 30))
-    (chapter,) = rows(reduced(blocks, position_signed=signed), "chapters")
+    settings, options = Settings(isee3=Isee3(position_signed=signed)), TapeOptions(trust_settings=True)
+    (chapter,) = rows(reduce_tape(edr(blocks), "tape", settings, options), "chapters")
     assert [chapter[f"position_{axis}_m"] for axis in "xyz"] == [1.5e9, y, 20]
 
 

@@ -203,10 +203,13 @@ def test_a_bit_rate_change_costs_a_cycle():
 
 
 @pytest.mark.parametrize("bit_rate", [256, 64, 16])
-def test_slow_bit_rates_are_kept_but_not_summed(bit_rate):
+def test_at_slow_bit_rates_all_but_the_sectors_are_summed(bit_rate):
     result = reduced(run(4, bit_rate=bit_rate))
-    assert left_out(result) == dict.fromkeys(range(4), "slow bit rate")
-    assert (sums(result), result.report.facts["monitor"]["gaps"]) == ({}, 0)
+    assert left_out(result) == {}
+    assert sums(result)[1] == sums(result)[151] == (300, 3 * 65536 / bit_rate)
+    assert not [name for name in column(result, "rates", "name") if "(" in name]
+    facts = result.report.facts["monitor"]
+    assert (facts["gaps"], facts["blocks_too_slow_for_sectors"]) == (0, 4)
 
 
 @pytest.mark.parametrize(
