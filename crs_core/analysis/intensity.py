@@ -22,7 +22,8 @@ from crs_core.analysis.sums import Sums
 from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.tape_dates import VOLUME_SECONDS
 from crs_core.missions.registry import MISSIONS, modes_of
-from crs_core.response import boxes
+from crs_core.response import boxes, tracks
+from crs_core.response.acceptance import least_trusted
 from crs_core.response.species import ABUNDANT
 from crs_core.response.stack import Mode, Stack
 
@@ -165,4 +166,11 @@ def _note_doubts(selection: Selection, bands: Sequence[Band], counted: Mapping[s
         if species not in ABUNDANT and species.charge > 8:
             selection.note(
                 f"{species.name}: events of more abundant neighbours fall in its box, and are not subtracted"
+            )
+    for band in (each for each in bands if each.species.charge > 2):
+        threshold = min(span[0] for mode in band.modes if (span := tracks.limits(mode, band.species)))
+        if (band.edges[0] + band.edges[1]) / 2 < (trusted := float(least_trusted(band.species, np.array(threshold)))):
+            selection.note(
+                f"{band.species.name}: a bin lies mostly below {trusted:.3g} MeV/nucleon, so near its mode's threshold"
+                " that it may be off by half"
             )

@@ -108,7 +108,7 @@ def acceptance(mode: Mode, species: Species, parameters: tuple[int, ...] = (2, 3
     energy = np.exp(found.edges)
     factors = found.geometry(energy)
     opening = energy[np.argmax(factors >= factors.max() / 2)]
-    trusted = energy_of(species, range_of(species, opening) + _DOUBTFUL_G_CM2)
+    trusted = least_trusted(species, opening)
     return replace(found, trusted_from=float(np.log(trusted)))
 
 
@@ -141,3 +141,8 @@ def _work_out(stack: Stack, slant: bool | None, species: Species) -> Array:
             place = np.clip((at - edges[0]) / step, 0, _BINS - 1).astype(np.int64)
             row[1:] = np.cumsum(np.bincount(place, events[rows] * each, _BINS))
     return sums
+
+
+def least_trusted(species: Species, threshold: Array) -> Array:
+    """The energy, in MeV per nucleon, above which doubt about the range no longer moves events across a threshold."""
+    return energy_of(species, range_of(species, threshold) + _DOUBTFUL_G_CM2)

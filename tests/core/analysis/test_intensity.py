@@ -162,3 +162,9 @@ def test_a_lets_intensity_takes_the_dead_time_of_its_front_detector(sky):
     factor = 1 / (1 - 1.26e-4 * plain["LA1"].value[0] / 4.5)
     assert factor > 1.0001
     assert corrected["H:4-7:LA3"].value[0] == pytest.approx(plain["H:4-7:LA3"].value[0] * factor, rel=1e-5)
+
+
+@pytest.mark.parametrize(("band", "noted"), [("Fe:7.4-7.7", True), ("Fe:8-11", False), ("H:3-3.1", False)])
+def test_a_band_at_a_heavy_nucleus_threshold_is_noted(sky, band, noted):
+    notes = time_history(sky, "voyager1", intensities=band, every="12h").notes
+    assert any("may be off by half" in note for note in notes) == noted
