@@ -1,7 +1,7 @@
 """Time histories from tables that have no volumes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +14,24 @@ from crs_core.analysis.selection import Rate
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.text import counted
 from crs_core.basics.user_times import Every, When, length_warnings, to_step
 from crs_core.missions.registry import CURVES
 from crs_core.reduction.curves import Curve
 from crs_core.store.reader import Store, span_of
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """For each interval."""
+
+    total: Array
+    rows: Array
+    exposure: Array
+    """Seconds for a rate, and otherwise the rows."""
+    coverage: Array
+    untimed: int
+    """The readouts that were left out for want of their seconds."""
 
 
 def archive_history(
@@ -29,7 +43,7 @@ def archive_history(
     stop: When | None,
     calibration: bool,
 ) -> TimeHistory:
-    """Each interval's mean. Only counts have errors and limits."""
+    """Each interval's counts over its seconds for a rate, and otherwise its mean. Only counts have errors and limits."""
     spelled = {name.upper(): name for name in CURVES[spacecraft]}
     parsed = [expressions.parse(text, list(spelled), []) for text in texts]
     curves = {rate: CURVES[spacecraft][spelled[rate.name]] for each in parsed for rate in expressions.rates_in(each)}
@@ -37,28 +51,43 @@ def archive_history(
     held = span_held(store, spacecraft, {each.table for each in curves.values()}, first, last)
     edges = interval_edges(first, last, held, step := to_step(every), 1)
     sums = {rate: _sums(store, spacecraft, rate.name, curve, edges, calibration) for rate, curve in curves.items()}
-    measured = {rate: (poisson.estimate if curves[rate].readouts else _mean)(*each) for rate, each in sums.items()}
+    measured = {
+        rate: (poisson.estimate if curves[rate].readouts else _mean)(each.total, each.exposure)
+        for rate, each in sums.items()
+    }
     series, asked, notes = {}, {}, length_warnings(every)
     notes += dict.fromkeys(each.note for each in curves.values() if each.note)
+    notes += [
+        f"{spelled[rate.name]} leaves out {counted(each.untimed, 'readout')} of unknown accumulation time"
+        for rate, each in sums.items()
+        if each.untimed
+    ]
     for text, expression in zip(texts, parsed, strict=True):
         used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
         alike, power = len({each.units for each in used}) == 1, expressions.power_of_rate(expression)
         units = {0: "1", 1: used[0].units}.get(power, "mixed units") if alike else "mixed units"
         if isinstance(expression, Rate):
-            total, rows = (np.where(sums[expression][1] > 0, each, np.nan) for each in sums[expression])
-            name, extras = spelled[expression.name], {"readouts": (rows, "1")}
-            extras |= {"counts": (total, "counts")} if used[0].readouts else {}
+            own = sums[expression]
+            name, extras = spelled[expression.name], {"readouts": (where_exposed(own.rows, own.rows), "1")}
+            extras |= {"counts": (where_exposed(own.rows, own.total), "counts")} if used[0].readouts else {}
+            extras |= {"seconds": (where_exposed(own.rows, own.exposure), "s")} if used[0].turn else {}
         value, error, lower, upper = expressions.estimate(expression, measured)
         found = Series(name, units, value, error, extras, has_error=all(each.readouts for each in used))
         if found.has_error:
-            fewest = np.min([sums[rate][1] for rate in expressions.rates_in(expression)], axis=0)
-            found = replace(
-                found, lower=lower, upper=upper, exposure=where_exposed(fewest, fewest), exposure_units="readouts"
-            )
+            parts = [sums[rate] for rate in expressions.rates_in(expression)]
+            found = _with_exposure(replace(found, lower=lower, upper=upper), parts, all(each.turn for each in used))
         series[name], asked[text] = found, name
         notes += [f"{name} has no data in this period"] * bool(np.isnan(value).all())
     origin = Origin(spacecraft, store.snapshot.number, calibration=calibration)
     return TimeHistory(origin, notes, edges, list(series.values()), step=step, asked=asked)
+
+
+def _with_exposure(series: Series, parts: Sequence[_Sums], timed: bool) -> Series:
+    least = np.min([each.exposure if timed else each.rows for each in parts], axis=0)
+    if not timed:
+        return replace(series, exposure=where_exposed(least, least), exposure_units="readouts")
+    coverage = np.min([each.coverage for each in parts], axis=0)
+    return replace(series, exposure=where_exposed(least, least), coverage=where_exposed(least, coverage))
 
 
 def _mean(total: Array, rows: Array) -> poisson.Estimate:
@@ -80,16 +109,37 @@ def span_held(store: Store, spacecraft: str, names: set[str], start: int | None,
     return min(each.start for each in members), max(each.stop for each in members)
 
 
-def _sums(
-    store: Store, spacecraft: str, name: str, curve: Curve, edges: Array, calibration: bool
-) -> tuple[Array, Array]:
-    """The sum of the values in each interval, and their number."""
-    total, number = np.zeros((2, len(edges) - 1))
+def _sums(store: Store, spacecraft: str, name: str, curve: Curve, edges: Array, calibration: bool) -> _Sums:
+    total, number, exposure, covered_ms = np.zeros((4, len(edges) - 1))
+    untimed = 0
     for rows in _rows(store, spacecraft, name, curve, (int(edges[0]), int(edges[-1])), calibration):
+        if curve.turn:
+            if np.isnan(rows["set_seconds"]).any():
+                raise CrsError(
+                    f"{spacecraft}'s {curve.table} in this period were stored without their accumulation times, so "
+                    f"{name} cannot be given in counts per second; run `crs rerun --stale`, then use the new snapshot"
+                )
+            timed = ~np.isnan(rows["seconds"])
+            untimed += int(np.count_nonzero(~timed))
+            rows = take(rows, timed)
+            covered_ms += _covered_ms(rows, *curve.turn, edges)
         interval = np.searchsorted(edges, rows["time"], side="right") - 1
         np.add.at(total, interval, rows[curve.column])
         np.add.at(number, interval, 1)
-    return total, number
+        np.add.at(exposure, interval, rows["seconds"] if curve.turn else 1)
+    return _Sums(total, number, exposure, np.minimum(covered_ms / np.diff(edges), 1), untimed)
+
+
+def _covered_ms(rows: Columns, place: int, turns: int, edges: Array) -> Array:
+    """In each interval. A readout stands for the whole round of its counter, and overlaps count once."""
+    set_ms = np.rint(1000 * rows["set_seconds"])
+    start = rows["time"] - place * set_ms
+    order = np.argsort(start)
+    start, stop = start[order], np.maximum.accumulate((start + turns * set_ms)[order])
+    start[1:] = np.maximum(start[1:], stop[:-1])
+    whole = np.searchsorted(stop, edges, side="right")
+    begun = np.maximum(edges - np.append(start, np.inf)[whole], 0)
+    return np.asarray(np.diff(np.append(0, np.cumsum(stop - start))[whole] + begun))
 
 
 def _rows(
@@ -102,6 +152,7 @@ def _rows(
         "time",
         curve.column,
         *(("name", "calibration", "power_on") if curve.readouts else ()),
+        *(("seconds", "set_seconds") if curve.turn else ()),
         *filter(None, [curve.present[0]]),
     ]
     for piece in store.pieces(spacecraft, curve.table, *period, columns, named if curve.readouts else None):

@@ -14,3 +14,6 @@ class Curve:
     """The table has a row for each readout of each rate, with its `name`, and the column holds counts."""
     present: tuple[str, int] = ("", 0)
     """A column, and its bits of which one is set where the value is real."""
+    turn: tuple[int, int] | None = None
+    """For readouts that have `seconds` and `set_seconds`, and so give a rate: its place, from 0, among the rates that
+    take turns at its counter, and their number."""

@@ -18,10 +18,19 @@ def merged(hour=0, spacecraft=b"\x40\xc1", words=None):
     return bytes(record)
 
 
-def rates(number=0, form=1, ratio=1, count=lambda page, word: 1000 * page + word, ids=None, **subcom):
+def rates(
+    number=0,
+    form=1,
+    ratio=1,
+    count=lambda page, word: 1000 * page + word,
+    ids=None,
+    bit_rate=256,
+    ms=RECORD_MS,
+    **subcom,
+):
     """Words count from 1. `ids` gives a set's unsectored and sectored IDs from its place in the record."""
     starts = (136, 652, 1168, 1684) if form == 5 else (92, 564, 1036, 1508)
-    record = _headed(starts[-1] + 416, number, form, ratio)
+    record = _headed(starts[-1] + 416, number, form, ratio, bit_rate, ms)
     for page, start in enumerate(starts):
         _subcom(record, start - (100 if form == 5 else 56), form, page, **subcom)
         for half in (0, 1):
@@ -46,11 +55,11 @@ def pha(number=0, form=1, ratio=1, events=None, **subcom):
     return bytes(record)
 
 
-def _headed(size, number, form, ratio):
+def _headed(size, number, form, ratio, bit_rate=256, record_ms=RECORD_MS):
     record = bytearray(size)
-    (day, ms), (next_day, next_ms) = (divmod(n * RECORD_MS, 86_400_000) for n in (number, number + 1))
+    (day, ms), (next_day, next_ms) = (divmod(n * record_ms, 86_400_000) for n in (number, number + 1))
     pack_into(">2i2h2i", record, 0, ms, next_ms, DAY + day, DAY + next_day, 900_000, 70_000 + number)
-    pack_into(">8h", record, 20, 17, 2, ratio, 256, form, 3, 4, 6)
+    pack_into(">8h", record, 20, 17, 2, ratio, bit_rate, form, 3, 4, 6)
     return record
 
 

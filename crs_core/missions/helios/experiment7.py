@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, bit_fields
-from crs_core.missions.helios import layout, records
+from crs_core.missions.helios import accumulation, layout, records
 from crs_core.missions.helios.layout import PAGES, RATE_NAMES, REGISTERS, SUBCOM
 from crs_core.missions.helios.schema import HEADER_NAMES, TABLES
 from crs_core.reduction.compressed_rates import counts_of_code
@@ -17,7 +17,8 @@ from crs_core.tapes.findings import Findings
 TELESCOPES = ("LET", "HET")
 CHANNELS = 4096
 OVERFLOW = 51
-_LONGEST_RECORD_MS = 4 * 3_600_000  # Table 3.3's slowest cycle is 184 minutes
+_CYCLE_TOLERANCE = 0.02
+_LONGEST_RECORD_MS = 1000 * max(cycle for cycle, _ in accumulation.MODES.values()) * (1 + _CYCLE_TOLERANCE)
 # For each amplitude: its telescope, its column, and the value of pha1_is_c3 that it needs.
 AMPLITUDES = {
     "A": ("HET", "pha1", False), "CIII": ("HET", "pha1", True), "B": ("HET", "pha2", None), "CI+CII": ("HET", "pha3", None),
@@ -48,27 +49,48 @@ def albums_of(rows: Array, findings: Findings) -> Albums:
     start = records.times(header["day"], header["ms"])
     length = records.times(header["next_day"], header["next_ms"]) - start
     known = (length > 0) & (length <= _LONGEST_RECORD_MS)
+    cycle_ms = 1000 * accumulation.cycles_and_rolls(header)[0]
     if unknown := np.count_nonzero(~known):
-        findings.warn(f"{unknown:,} records do not tell when they end, so all their pages have the record's time")
-    return Albums(rows, start, length * known)
+        findings.warn(
+            f"{unknown:,} records do not tell when they end, so each is taken to last its cycle in Table 3.3; "
+            "in a mode that the table lacks, all its pages have the record's time"
+        )
+    if odd := np.count_nonzero(known & (np.abs(length / cycle_ms - 1) > _CYCLE_TOLERANCE)):
+        findings.warn(
+            f"{odd:,} records do not last their mode's cycle in Table 3.3, so their times or rates are in doubt"
+        )
+    return Albums(rows, start, np.where(known, length, np.nan_to_num(cycle_ms).astype(np.int64)))
+
+
+def names_of_words(pages: Array) -> tuple[Array, Array, Array]:
+    """For each word of a RATES tape: its sequence ID, the index of its name, and whether that name is sure."""
+    word = np.arange(52)
+    sequence_id = pages["sequence_ids"][..., (word < layout.SECTORED_WORDS).astype(int)]
+    commutated = (layout.NAME_OF_WORD[0] != layout.NAME_OF_WORD).any(axis=0)
+    return sequence_id, layout.NAME_OF_WORD[sequence_id % 8, word], (sequence_id >= 0) & (sequence_id < 8) | ~commutated
 
 
 def rates(albums: Albums, code_bits: int, findings: Findings) -> pa.Table:
     pages = albums.records["pages"]
     counts = _counts(pages["rates"], code_bits, findings)
-    sequence_id = pages["sequence_ids"][..., (np.arange(52) < layout.SECTORED_WORDS).astype(int)]
-    commutated = (layout.NAME_OF_WORD[0] != layout.NAME_OF_WORD).any(axis=0)
-    named = (sequence_id >= 0) & (sequence_id < 8) | ~commutated
+    sequence_id, name, named = names_of_words(pages)
+    seconds = accumulation.seconds_of_words(albums.records["header"])
+    if unlisted := np.count_nonzero(np.isnan(seconds).all(axis=1)):
+        findings.warn(f"{unlisted:,} records are in a mode that Table 3.3 lacks, so they give counts but no rates")
+    if free := np.count_nonzero(albums.flag("power_status") & ~albums.flag("sector_synchronizer")):
+        findings.warn(f"{free:,} pages have the sector synchronizer off; their sectors' seconds are those for on")
     if nameless := np.count_nonzero((counts >= 0) & ~named):
         findings.warn(f"{nameless:,} readouts have no valid sequence ID, and so no name; left out")
     record, page, half, word = where = np.nonzero((counts >= 0) & named)
     columns = {
         "time": albums.times(2 * PAGES)[record, 2 * page + half],
-        "name": tables.labelled(layout.NAME_OF_WORD[sequence_id[where] % 8, word], RATE_NAMES),
+        "name": tables.labelled(name[where], RATE_NAMES),
         "sequence_id": sequence_id[where],
         "counts": counts[where],
         "calibration": albums.flag("calibrator_a", "calibrator_b")[record, page],
         "power_on": albums.flag("power_status")[record, page],
+        "seconds": seconds[record, word],
+        "set_seconds": albums.length[record] / (1000 * accumulation.SETS),
     }
     return tables.build(TABLES["rates"], columns)
 

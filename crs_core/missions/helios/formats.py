@@ -1,15 +1,17 @@
 """Helios's formats, tables and curves."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 
-from crs_core.missions.helios import SPACECRAFT, experiment7, merged, records, schema
-from crs_core.missions.helios.layout import RATE_NAMES, Kind, record_layout
+from crs_core.missions.helios import SPACECRAFT, checks, experiment7, merged, records, schema
+from crs_core.missions.helios.layout import RATE_NAMES, SIMULATED_MARK, TURN_OF_NAME, Kind, record_layout
 from crs_core.missions.helios.orbit_label import ORBIT
 from crs_core.reduction.curves import Curve
+from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Format, Inputs, Product, Stage
 from crs_core.reduction.record_tables import list_records, plain_work, trusted
 from crs_core.settings.tape_options import TapeOptions
@@ -17,32 +19,51 @@ from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage
 
 TABLES = {"solar_wind": merged.FIELDS, **schema.TABLES}
-_NO_TIMES = "the Helios report gives no accumulation times, so these are counts in a readout, not rates"
+_NO_TIMES = "the width of Helios's X-ray sectors is not known, so SXRY is in counts in a readout, and is no rate"
 _UNCONVERTED = "the Helios report gives no conversion for housekeeping, so it is shown as on the tape"
 CURVES = {
-    **dict.fromkeys(RATE_NAMES, Curve("rates", "counts", "counts/readout", _NO_TIMES, readouts=True)),
+    **{
+        name: Curve("rates", "counts", "counts/readout", _NO_TIMES, readouts=True)
+        if name.startswith("SXRY")
+        else Curve("rates", "counts", "1/s", readouts=True, turn=TURN_OF_NAME[name])
+        for name in RATE_NAMES
+    },
     **{
         each.name: Curve("solar_wind", each.name, each.metadata.get(b"units", b"raw").decode())
         for each in merged.FIELDS[1:]
     },
     **{each.name: Curve("housekeeping", each.name, "raw", _UNCONVERTED) for each in TABLES["housekeeping"][2:]},
+    "spin_rpm": Curve("housekeeping", "spin_rpm", "rpm"),
 }
 
 
-def _verify(image: TapeImage, options: TapeOptions) -> Product:
-    return Product(facts={"spacecraft": None})
+def _verify(kind: Kind, image: TapeImage, options: TapeOptions) -> Product:
+    header = records.headers(records.sound_records(image.with_records(image.records, Findings()), kind))
+    marked = np.all([header[name] == value for name, value in SIMULATED_MARK.items()], axis=0).any()
+    return Product(facts={"spacecraft": None} | ({"simulated": True} if marked else {}))
+
+
+def _usable_records(kind: Kind, inputs: Inputs) -> TapeImage:
+    return records.sound_records(trusted(inputs.image(), inputs.settings.monitor.trust_flagged_records), kind)
+
+
+def _albums(kind: Kind, image: TapeImage, findings: Findings) -> Iterator[experiment7.Albums]:
+    header = records.headers(image)
+    modes = np.column_stack([header["telemetry_format"], header["pha_to_rate_ratio"]])
+    for mode in np.unique(modes, axis=0).tolist():
+        dtype = record_layout(kind, *mode)
+        yield experiment7.albums_of(image.rows(dtype.itemsize, (modes == mode).all(axis=1)).view(dtype)[:, 0], findings)
+
+
+def _check(kind: Kind, inputs: Inputs, thorough: bool) -> list[Judgement]:
+    groups = _albums(kind, _usable_records(kind, inputs), Findings())
+    return [checks.judge(kind, groups, inputs.settings.helios.rate_code_bits, thorough)]
 
 
 def _write_work(kind: Kind, inputs: Inputs) -> Product:
-    image = records.sound_records(trusted(inputs.image(), inputs.settings.monitor.trust_flagged_records), kind)
-    header, code_bits = records.headers(image), inputs.settings.helios.rate_code_bits
-    modes = np.column_stack([header["telemetry_format"], header["pha_to_rate_ratio"]])
+    image, code_bits = _usable_records(kind, inputs), inputs.settings.helios.rate_code_bits
     found: dict[str, list[pa.Table]] = defaultdict(list)
-    for mode in np.unique(modes, axis=0).tolist():
-        dtype = record_layout(kind, *mode)
-        albums = experiment7.albums_of(
-            image.rows(dtype.itemsize, (modes == mode).all(axis=1)).view(dtype)[:, 0], image.findings
-        )
+    for albums in _albums(kind, image, image.findings):
         own = (
             experiment7.pha_tables(albums, code_bits, image.findings)
             if kind == "PHA"
@@ -51,7 +72,7 @@ def _write_work(kind: Kind, inputs: Inputs) -> Product:
         for name, table in (own | {"housekeeping": experiment7.housekeeping(albums)}).items():
             found[name].append(table)
     return plain_work(
-        {name: pa.concat_tables(each) for name, each in found.items()}, image.findings, {"records": len(header)}
+        {name: pa.concat_tables(each) for name, each in found.items()}, image.findings, {"records": len(image.records)}
     )
 
 
@@ -68,10 +89,11 @@ def _experiment7_format(kind: Kind) -> Format:
         f"Helios Experiment 7 {kind} tape",
         SPACECRAFT,
         lambda image: records.kind_of(image) == kind,
-        _verify,
-        {"work": Stage(partial(_write_work, kind), 1, ("monitor.trust_flagged_records", "helios"))},
+        partial(_verify, kind),
+        {"work": Stage(partial(_write_work, kind), 2, ("monitor.trust_flagged_records", "helios"))},
         partial(_list_records, kind),
         collection="helios-experiment7",
+        check=partial(_check, kind),
     )
 
 

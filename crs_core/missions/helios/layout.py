@@ -11,6 +11,7 @@ import numpy as np
 Kind = Literal["RATES", "PHA"]
 PAGES = 4
 DAY_ONE = "1972-01-01"
+DAYS = range(1, 5480)  # to the end of 1986
 BIT_RATES = tuple(8 << n for n in range(10))
 FORMATS = (1, 2, 3, 5)
 RATIOS = (0, 1, 3, 5)
@@ -34,6 +35,8 @@ HEADER = np.dtype(
         ("data_quality", ">i2"),
     ]
 )
+# A record has no spare byte, so the simulator spells its mark in two words that nothing is worked out from.
+SIMULATED_MARK = {"round_trip_light_time": int.from_bytes(b"SIMU"), "clock": int.from_bytes(b"LATE")}
 _ANALOG = (
     "spin_rpm", "het_temp", "vlet1_temp", "vlet2_temp", "let_temp", "mounting_plate_temp", "xray_temp",
     "blanket_plate1_temp", "blanket_plate2_temp", "electronics_temp", "base_plate_temp",
@@ -56,6 +59,7 @@ EVENT_BITS = (
 # Table 3: how many rates each counter takes in turn, as its sequence ID counts from 0 to 7.
 _SECTORED_TURNS = {"SR1": 4, "SR2": 8, "SR3": 8, "SXRY": 1}
 _UNSECTORED_TURNS = (1, 2, 2, 2, 2, 2, 2, 2, 2, 8, 2, 2, 2, 8, 4, 4, 8, 4, 4, 1)
+SECTORS = 8
 SECTORED_WORDS = 32
 
 
@@ -71,6 +75,8 @@ _NAMES = [_names_in_set(sequence_id) for sequence_id in range(8)]
 RATE_NAMES = tuple(dict.fromkeys(names[word] for word in (*range(32, 52), *range(32)) for names in _NAMES))
 NAME_OF_WORD = np.array([[RATE_NAMES.index(name) for name in names] for names in _NAMES])
 """By sequence ID and word of a set."""
+TURN_OF_NAME = {name: (turns.index(name), len(set(turns))) for turns in zip(*_NAMES, strict=True) for name in turns}
+"""A rate's place, from 0, among those that share its counter, and their number."""
 
 
 @cache

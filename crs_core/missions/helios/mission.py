@@ -1,7 +1,7 @@
 """All that the two Helios spacecraft bring to the registry."""
 
-from crs_core.missions.helios import SPACECRAFT, formats, views
-from crs_core.missions.interface import Mission, Views
+from crs_core.missions.helios import SPACECRAFT, formats, simulator, views
+from crs_core.missions.interface import Mission, Simulator, Views
 
 MISSIONS = [
     Mission(
@@ -12,6 +12,7 @@ MISSIONS = [
         aliases=(f"H{number}", f"Helios {letter}", f"Helios {'I' * number}"),
         formats=formats.FORMATS,
         tables=formats.TABLES,
+        simulator=Simulator(simulator.simulate, faults=frozenset()),
         views=Views(curves=formats.CURVES, pulse_heights=views.pulse_heights),
     )
     for name, number, letter in zip(SPACECRAFT, (1, 2), "AB", strict=True)

@@ -8,13 +8,12 @@ from functools import partial
 from crs_core.basics import tape_dates
 from crs_core.basics.arrays import Array
 from crs_core.basics.user_times import to_ms
-from crs_core.missions.helios.layout import BIT_RATES, DAY_ONE, FORMATS, HEADER, RATIOS, Kind, record_layout
+from crs_core.missions.helios.layout import BIT_RATES, DAY_ONE, DAYS, FORMATS, HEADER, RATIOS, Kind, record_layout
 from crs_core.tapes.blocking import logical_records
 from crs_core.tapes.image import TapeImage
 from crs_core.tapes.records import SNIFF_BYTES, Framing, cut_blocks
 
 KINDS: tuple[Kind, ...] = ("RATES", "PHA")
-_DAYS = range(1, 5480)  # to the end of 1986
 _CHECKED = struct.Struct(">i4xh14xh2xh")
 _MODE_OFFSET = 24
 _MODE = re.compile(
@@ -31,7 +30,7 @@ def _length_at(kind: Kind, data: bytes, offset: int) -> int:
     if not _MODE.match(data, offset + _MODE_OFFSET):
         return 0
     ms, day, ratio, telemetry_format = _CHECKED.unpack_from(data, offset)
-    dated = day in _DAYS and 0 <= ms <= tape_dates.LAST_MS_OF_LEAP_DAY
+    dated = day in DAYS and 0 <= ms <= tape_dates.LAST_MS_OF_LEAP_DAY
     return record_layout(kind, telemetry_format, ratio).itemsize if dated else 0
 
 

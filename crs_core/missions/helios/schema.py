@@ -11,9 +11,11 @@ TABLES = {
         key(field("time", TIME, "Start of the set: an eighth of the way from one record's time to the next")),
         key(field("name", TEXT, "As in Table 3, with the sector from 1 in brackets")),
         key(field("sequence_id", "int16", "The commutator's position")),
-        field("counts", "int64", "In one readout. The report gives no accumulation time", "counts"),
+        field("counts", "int64", "In one readout", "counts"),
         _CALIBRATION,
         field("power_on", "bool", "The page's power status"),
+        field("seconds", "float64", "For which it counted. Null for SXRY, and in a mode that Table 3.3 lacks", "s"),
+        field("set_seconds", "float64", "How long the set lasts, or 0 if that is unknown", "s"),
     ],
     "events": [
         _PAGE_TIME,
@@ -43,7 +45,10 @@ TABLES = {
     "housekeeping": [
         key(field("time", TIME, "Start of the page, or in format 5 of its half")),
         key(field("subcom", "int16", "Place in the record, from 1")),
-        *(field(name, "int32", "As on the tape, unconverted") for name in (*(SUBCOM.names or ()), *REGISTERS)),
+        *(
+            field(name, "int32", "As on the tape, unconverted", "rpm" if name == "spin_rpm" else None)
+            for name in (*(SUBCOM.names or ()), *REGISTERS)
+        ),
         *(field(name, "int32", "From the record's header") for name in HEADER_NAMES),
     ],
 }

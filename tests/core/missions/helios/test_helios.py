@@ -306,9 +306,10 @@ def test_store_is_listed_and_exported(crs, store):
 @pytest.mark.parametrize(
     ("asked", "expected"),
     [
-        (["R1"], [200]),
-        (["R1", "--calibration"], [4600]),
-        (["SR1A(1)"], [16]),
+        (["R1"], [200 / 72]),
+        (["R1", "--calibration"], [4600 / 72]),
+        (["SR1A(1)"], [16 / 8.625]),
+        (["SXRY(2)"], [1]),
         (["R1/R20"], [4]),
         (["proton_speed_km_s"], [400, None, 500]),
         (["het_temp"], [152]),
@@ -317,13 +318,15 @@ def test_store_is_listed_and_exported(crs, store):
 def test_fluxplot_values(crs, store, asked, expected):
     crs("fluxplot", "helios1", "--rate", *asked, "-o", "plot.csv", *store)
     values = [list(row.values())[2] for row in read_csv("plot.csv")]
-    assert [float(each) if each else None for each in values] == expected
+    assert [float(each) if each else None for each in values] == [
+        each and pytest.approx(each, rel=1e-5) for each in expected
+    ]
 
 
-def test_fluxplot_draws_and_says_that_it_shows_counts(crs, store):
-    asked = [each for name in ("R1", "SR1A(1)", "R1/R20", "proton_speed_km_s") for each in ("--rate", name)]
+def test_fluxplot_draws_and_says_which_curves_are_no_rates(crs, store):
+    asked = [each for name in ("R1", "SXRY(2)", "R1/R20", "proton_speed_km_s") for each in ("--rate", name)]
     result = crs("fluxplot", "helios1", *asked, "-o", "plot.png", "-o", "plot.cdf", *store)
-    assert "no accumulation times" in result.out + result.err
+    assert "SXRY is in counts in a readout" in result.out + result.err
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
     assert Path("plot.cdf").read_bytes().startswith(b"\xcd\xf3")
 
