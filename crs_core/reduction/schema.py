@@ -13,6 +13,12 @@ SLOT = field("slot", "int16", "Place in the rate summary, from 1")
 RATE_NAME = field("name", TEXT, "Name of the rate")
 QUALITY = field("quality", "uint8", "Worst of the frames that carry it: 0 fill, 1 poor, 2 good, 3 excellent")
 CODES = pa.list_(pa.field("element", pa.uint8()))
+RAW_RATES_HEAD = field(
+    "raw_rates_head",
+    CODES,
+    "Two commutator positions, two gains (1 high) and two gain modes (1 fixed) of the first readouts;"
+    " only classic tapes have them",
+)
 
 VOLUMES = [
     VOLUME,
@@ -24,10 +30,11 @@ VOLUMES = [
     field("frames", "int32", "Minor frames, fill included"),
     field("dqsum", "int32", "Quality sum: the frames, weighted by their quality"),
     field("quality_level", "uint8", "Lowest frame quality that is summed"),
-    field("analog_limits", TEXT, "Acceptable range of each analog value, as JSON"),
+    field("analog_limits", TEXT, "Acceptable range or change of each analog value, as JSON"),
     field("satellite", "int64", "Satellite number, as the tape gives it"),
     field("program_version", "uint8", "Version of the program that wrote the volume"),
     field("program_date", TIME, "Date of that version"),
+    field("created", TIME, "Day on which the volume was made; only classic tapes have it"),
 ]
 CHAPTERS = [
     *KEYS,
@@ -67,7 +74,7 @@ RATES = [
     field("raw_counts", "int64", "Sum of the acceptable readouts, whatever their trend", "counts"),
     field("raw_seconds", "float64", "Time over which raw_counts accumulated", "s"),
     CALIBRATION,
-    field("nominal", "bool", "The coincidence map shows no term deleted from this rate"),
+    field("nominal", "bool", "No term is deleted from this rate, and no detector that it needs is commanded off"),
 ]
 RAW_RATES = [
     *KEYS,

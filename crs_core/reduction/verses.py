@@ -60,7 +60,7 @@ def volumes(chapters: Columns, seconds: int, **alike: Any) -> Verse:
     """`alike` holds the fields that are the same in all of a tape's volumes."""
     totals = volume_totals(chapters)
     start = tape_dates.volume_start(totals["volume"], seconds)
-    alike = {"program_version": PROGRAM_VERSION, "program_date": PROGRAM_DATE} | alike
+    alike = {"program_version": PROGRAM_VERSION, "program_date": PROGRAM_DATE, "created": None} | alike
     repeated = {
         name: tables.constant(value, len(start)) if isinstance(value, str) else np.full(len(start), value)
         for name, value in alike.items()

@@ -29,13 +29,18 @@ def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
     renumbered = [_renumber(each, new) for each, new in zip(sources, np.split(numbers, ends[:-1]), strict=True)]
     joined = {}
     for name in dict.fromkeys(name for each in sources for name in each if name != "volumes"):
-        table = pa.concat_tables(each[name] for each in renumbered if name in each)
+        table = _joined([each[name] for each in renumbered if name in each])
         joined[name] = table.take(np.argsort(chapter_keys(table), kind="stable"))
-    volumes = pa.concat_tables(each["volumes"] for each in sources)
+    volumes = _joined([each["volumes"] for each in sources])
     volumes = volumes.take(np.unique(tables.to_numpy(volumes["volume"]), return_index=True)[1])
     totals = volume_totals(tables.unpack(joined["chapters"].select(TOTALLED)))
     joined["volumes"] = tables.build(list(volumes.schema), tables.columns_of(volumes) | totals)
     return {name: table for name, table in joined.items() if len(table)}
+
+
+def _joined(parts: list[pa.Table]) -> pa.Table:
+    """A column that an older release did not write is null in its rows."""
+    return pa.concat_tables(parts, promote_options="default")
 
 
 def _renumber(source: Tables, numbers: Array) -> Tables:

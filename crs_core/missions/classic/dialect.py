@@ -9,8 +9,10 @@ import pyarrow as pa
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, next_known
 from crs_core.missions.classic.layout import NOT_KNOWN, Packer
+from crs_core.reduction.chapters import SUBJECT_BITS
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.verses import Verse
+from crs_core.settings.schema import Settings
 
 
 class Dialect(ABC):
@@ -27,6 +29,12 @@ class Dialect(ABC):
     """The analyzer of each PHA history verse."""
     words_verse: int | None = None
     pha_order: tuple[str, str, str]
+    subject_mask: int = sum(SUBJECT_BITS.values())
+    """The bits of a subject matter code that are not spare."""
+
+    def under(self, settings: Settings) -> "Dialect":
+        """As it reads a tape with these settings. The import's stage must declare those that it uses."""
+        return self
 
     def spacecraft_of(self, satellite: int) -> str | None:
         return next((name for name, number in self.satellites.items() if number == satellite), None)

@@ -37,6 +37,7 @@ SIMULATED_MARK = 0xE2  # an EBCDIC S
 
 PREFACE_BYTES = 12  # chapter, verse, spare, data type, volume, four spare
 RAW_HEAD = np.dtype([("positions", "u1", 2), ("gains", "u1", 2), ("fixed", "u1", 2), ("sequences", ">i2")])
+RAW_STATE_BYTES = 6  # all of that head but the count
 NOT_KNOWN = 255
 SUMMARY = np.dtype([("counts", ">i4"), ("seconds", ">u4"), ("raw_counts", ">i4"), ("raw_seconds", ">u4")])
 HISTORY_HEAD = np.dtype([("slots", ">i4"), ("spare", ">i4"), ("previous_types", "u1", 16)])

@@ -135,6 +135,7 @@ def _quality(contents: Contents, volumes: Array, frames: Array, weights: Volumes
 
 def _write_work(inputs: Inputs) -> Product:
     image, dialect = records.open_records(inputs.image())
+    dialect = dialect.under(inputs.settings)
     contents = records.sort_records(trusted(image, inputs.settings.monitor.trust_flagged_records), dialect)
     findings, fields = contents.image.findings, dialect.instrument.tables
     volumes, chapters = contents.volume_introductions(), contents.chapter_introductions()
@@ -149,7 +150,9 @@ def _write_work(inputs: Inputs) -> Product:
 
     rank, numbers = np.full(len(chapters), -1), number_within(placed.chapter_volume[kept])
     rank[kept] = np.arange(len(kept))
-    flags = {name: chapters["subject_code"] & bit != 0 for name, bit in SUBJECT_BITS.items()}
+    flags = {
+        name: chapters["subject_code"] & bit != 0 for name, bit in SUBJECT_BITS.items() if bit & dialect.subject_mask
+    }
 
     def table(name: str, *parts: Verse) -> pa.Table:
         """Only the rows of the chapters that are kept, in those chapters' order."""
@@ -169,7 +172,8 @@ def _write_work(inputs: Inputs) -> Product:
         "chapter_index": np.arange(len(chapters)),
         "start": placed.start,
         "stop": placed.stop,
-        "subject_code": chapters["subject_code"],
+        "subject_code": chapters["subject_code"] & dialect.subject_mask,
+        "raw_rates_head": reader.raw_rates_heads(),
         "tape": tables.constant(inputs.name, len(chapters)),
         "simulated": chapters["mark"] == layout.SIMULATED_MARK,
         "blocks": tables.nullable(count := np.bincount(blocks["chapter_index"], minlength=len(chapters)), count > 0),
@@ -177,8 +181,10 @@ def _write_work(inputs: Inputs) -> Product:
     }
     maps = reader.coincidence()
     sums["nominal"] = is_nominal(sums, maps, dialect.instrument.conditions, lambda rows: rows["chapter_index"])
+    own_fields = dialect.read_chapters(chapters)
+    sums["nominal"] &= dialect.instrument.is_powered(own_fields, sums["chapter_index"], sums["slot"])
     work = {
-        "chapters": table("chapters", introductions | flags | quality | dialect.read_chapters(chapters)),
+        "chapters": table("chapters", introductions | flags | quality | own_fields),
         "blocks": table("blocks", blocks),
         "rates": table("rates", sums | {"name": tables.labelled(sums["slot"] - 1, dialect.instrument.rate_names)}),
         "raw_rates": table("raw_rates", raw_rates),
@@ -209,7 +215,7 @@ def _report_missing(contents: Contents, volumes: Array, chapters: Array, finding
 def _volume_table(contents: Contents, volumes: Array, placed: _Placed, chapters: Columns) -> pa.Table:
     fields = contents.dialect.instrument.tables["volumes"]
     stated = {name: volumes[name] for name in ("satellite", "program_version")} | contents.dialect.read_volumes(volumes)
-    stated["program_date"] = tables.nullable(*tape_dates.from_calendar(volumes["program_date"]))
+    stated |= {name: tables.nullable(*tape_dates.from_calendar(volumes[name])) for name in ("program_date", "created")}
     row_of = {number: row for row, number in reversed(list(enumerate(placed.volume.tolist())))}
     totals = verses.volume_totals(chapters)
     rows = tables.build_partly(fields, stated).take(
@@ -256,8 +262,13 @@ ENCY = Format(
     {
         "work": Stage(
             _write_work,
-            1,
-            ("monitor.trust_flagged_records", *(f"volumes.{q}_weight" for q in ("poor", "good", "excellent"))),
+            2,
+            (
+                "monitor.trust_flagged_records",
+                "isee3.het_sector_s3_for_het1",
+                "isee3.readout_lag",
+                *(f"volumes.{q}_weight" for q in ("poor", "good", "excellent")),
+            ),
         )
     },
     _list_records,

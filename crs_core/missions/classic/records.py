@@ -178,7 +178,7 @@ def _flat_length(dialect: Dialect, data: bytes, offset: int) -> int:
 
 
 def _flat_chapter_length(dialect: Dialect, data: bytes, offset: int) -> int:
-    """The reports leave the length open, so the introduction ends where its first verse begins."""
+    """ISEE-3's length is not given, and either may be padded, so the introduction ends where its first verse begins."""
     chapter, _, _, volume = _START.unpack_from(data, offset)
     usual = dialect.chapter.itemsize
     for length in (usual, *range(dialect.shortest_chapter, _LONGEST_CHAPTER + 1, 2)):

@@ -104,6 +104,14 @@ class VerseReader:
         first = np.flatnonzero(step % dialect.sets_per_block == 0)
         return raw_rates, {name: values.take(first) for name, values in of_set.items()}
 
+    def raw_rates_heads(self) -> pa.Array:
+        """Each chapter's as it stands, since the blocks' columns hold only what follows from it."""
+        index, heads, _ = self.bodies(RAW_RATES, layout.RAW_HEAD)
+        states = heads.view(np.uint8).reshape(-1, layout.RAW_HEAD.itemsize)[:, : layout.RAW_STATE_BYTES]
+        row = np.full(len(self.chapters), -1)
+        row[index] = np.arange(len(index))
+        return tables.rows_as_lists(states).take(tables.nullable(row, row >= 0))
+
     def coincidence(self) -> Verse:
         dialect = self.contents.dialect
         index, _, data = self.bodies(COINCIDENCE_MAP)

@@ -56,22 +56,29 @@ class VolumeWriter:
         out = Packer(self._dialect.volume, column(volumes, "volume"))
         for name in ("program_version", "volume", "chapters"):
             out[name] = column(volumes, name)
-        out["satellite"] = self._dialect.satellites[self._spacecraft]
+        out["satellite"] = self._satellites(volumes)
         written = column(volumes, "program_date")
         out["program_date"] = _calendar(written)[:, :3] * (written != 0)[:, None]
-        out["created"] = _calendar(np.array([self._created]))[:, :3]
+        out["created"] = _calendar(column(volumes, "created", self._created))[:, :3]
         out["start"] = _calendar(column(volumes, "start"))[:, :5]
         codes, starts = tables.flatten(volumes["chapter_codes"], 0)
         row, place = np.repeat(np.arange(len(volumes)), np.diff(starts)), places_in_runs(np.diff(starts))
         fits = place < layout.CODES_IN_VOLUME
-        out.rows["chapter_codes"][row[fits], place[fits]] = codes[fits]
+        out.rows["chapter_codes"][row[fits], place[fits]] = codes[fits] & self._dialect.subject_mask
         self._dialect.write_volumes(volumes, out)
         return out.rows
 
+    def _satellites(self, volumes: pa.Table) -> Array:
+        """An imported volume keeps its number if that names the spacecraft. An EDR's is of another series."""
+        own = [number for number in range(256) if self._dialect.spacecraft_of(number) == self._spacecraft]
+        stated, imported = column(volumes, "satellite", -1), tables.to_numpy(volumes["created"].is_valid())
+        return np.where(imported & np.isin(stated, own), stated, self._dialect.satellites[self._spacecraft])
+
     def _chapter_introductions(self, contents: list[list[int]]) -> Array:
         out = Packer(self._dialect.chapter, self._volume)
-        for name in ("chapter", "volume", "subject_code"):
+        for name in ("chapter", "volume"):
             out[name] = column(self._chapters, name)
+        out["subject_code"] = column(self._chapters, "subject_code") & self._dialect.subject_mask
         out["mark"] = column(self._chapters, "simulated") * layout.SIMULATED_MARK
         for name in ("start", "stop"):
             out[name] = np.column_stack(tape_dates.to_hour_of_year(column(self._chapters, name))) - [1900, 0, 0, 0]
@@ -96,12 +103,15 @@ class VolumeWriter:
 
     def _raw_rates(self) -> Bodies:
         rates, blocks = self._work["raw_rates"], self._work["blocks"]
-        if not len(rates):
-            return {}
         bounds, heads = self._bounds(rates), Packer(layout.RAW_HEAD, self._volume)
         heads["sequences"] = np.diff(bounds) // self._dialect.counters
-        first_block = np.minimum(self._bounds(blocks)[:-1], len(blocks) - 1)
-        self._dialect.write_raw_heads(self._chapters, blocks, first_block, heads)
+        if len(blocks):
+            first_block = np.minimum(self._bounds(blocks)[:-1], len(blocks) - 1)
+            self._dialect.write_raw_heads(self._chapters, blocks, first_block, heads)
+        if "raw_rates_head" in self._chapters.column_names:
+            imported = tables.to_numpy(self._chapters["raw_rates_head"].is_valid())
+            octets = heads.rows.view(np.uint8).reshape(-1, layout.RAW_HEAD.itemsize)[:, : layout.RAW_STATE_BYTES]
+            octets[imported] = matrix(self._chapters, "raw_rates_head", layout.RAW_STATE_BYTES)[imported]
         words = self._dialect.write_rate_flags(rates, blocks) << 24 | column(rates, "counts")
         return _with_heads(heads.rows, _slices(words.astype(">u4"), bounds))
 

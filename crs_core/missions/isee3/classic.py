@@ -17,9 +17,11 @@ from crs_core.missions.isee3.introductions import command_fields
 from crs_core.reduction import trend
 from crs_core.reduction.timeline import QUALITY_NAMES
 from crs_core.reduction.verses import Verse
+from crs_core.settings.schema import Isee3, Settings
 
 _SCALES = np.array([1000 if units == "V" else 1 for _, units in ANALOG.values()])  # volts go as millivolts
-_NOT_AVAILABLE, _PERCENTAGE = 2, 255
+_NOT_AVAILABLE = 2
+_PERCENTAGE, _CHANGE = 255, "parts_per_256"  # a lower limit of 255 makes the upper one an acceptable change
 _FILL, _WILD_SPIN = 0x80, 0x10
 _TREND_BITS = {
     "agrees_with_previous": (trend.COMPARED_PREVIOUS, trend.FAILED_PREVIOUS),
@@ -28,6 +30,24 @@ _TREND_BITS = {
 _SECTORED = np.zeros(layout.COUNTERS, bool)
 _SECTORED[layout.HET_SECTORS] = _SECTORED[layout.VLET_SECTORS] = True
 _HET_STATUS_NUMBERS = slice(140, 152, 2)
+
+Limit = list[float | None] | dict[str, int]
+
+
+def _limit_of(low: int, high: int, unit: int) -> Limit:
+    return {_CHANGE: high} if low == _PERCENTAGE else [low / unit, high / unit]
+
+
+def _halfwords_of(limit: Limit, unit: int) -> tuple[int, int]:
+    if isinstance(limit, dict):
+        return _PERCENTAGE, limit[_CHANGE]
+    least, most = -(2**15), 2**15 - 1
+    # JSON has null for an infinite limit.
+    low, high = (
+        end if value is None else round(min(max(value * unit, least), most))
+        for value, end in zip(limit, (least, most), strict=True)
+    )
+    return low - (low == _PERCENTAGE), high
 
 
 class Isee3Dialect(Dialect):
@@ -79,6 +99,12 @@ class Isee3Dialect(Dialect):
     words_verse = 23
     pha_order = ("pha1", "pha2", "pha3")
 
+    def __init__(self, settings: Isee3 | None = None) -> None:
+        self._settings = settings or Isee3()
+
+    def under(self, settings: Settings) -> Dialect:
+        return Isee3Dialect(settings.isee3)
+
     def spacecraft_of(self, satellite: int) -> str:
         return "isee3"
 
@@ -88,17 +114,17 @@ class Isee3Dialect(Dialect):
 
     def write_volumes(self, volumes: pa.Table, out: Packer) -> None:
         limits = [json.loads(text or "{}") for text in volumes["analog_limits"].to_pylist()]
-        ranges = np.array([[each.get(name, (0, 0)) for name in ANALOG] for each in limits], np.float64)
-        out["analog_limits"] = np.clip(np.nan_to_num(ranges) * _SCALES[:, None], -(2**15), 2**15 - 1)
+        units = list(zip(ANALOG, _SCALES.tolist(), strict=True))
+        out["analog_limits"] = np.array(
+            [[_halfwords_of(each.get(name, [0, 0]), unit) for name, unit in units] for each in limits]
+        )
         for name in ("dqsum", "frames", "quality_level"):
             out[name] = column(volumes, name)
 
     def read_volumes(self, raw: Array) -> Verse:
         def as_json(ranges: list[list[int]]) -> str:
             rows = zip(ANALOG, ranges, _SCALES.tolist(), strict=True)
-            stated = {
-                name: [low / unit, high / unit] for name, (low, high), unit in rows if low < high and low != _PERCENTAGE
-            }
+            stated = {name: _limit_of(low, high, unit) for name, (low, high), unit in rows if low or high}
             return json.dumps(stated, separators=(",", ":"))
 
         level = raw["quality_level"]
@@ -183,7 +209,7 @@ class Isee3Dialect(Dialect):
             (heads["positions"][:, 0] < 16) & (np.minimum(*gains) >= 0),
             heads["positions"][:, 1] < 8,
         )
-        slot = rates.slots(het % 16, np.column_stack(gains) == 1, vlet % 8, 0)
+        slot = rates.slots(het % 16, np.column_stack(gains) == 1, vlet % 8, self._settings.het_sector_s3_for_het1)
         slot[~het_known, layout.HET_COUNTERS] = slot[~vlet_known, layout.VLET_COUNTERS] = 0
         bit_rate = chapters["bit_rate"].astype(np.int64)
         length_ms = np.where(
@@ -209,7 +235,13 @@ class Isee3Dialect(Dialect):
             name: tables.nullable(flags & failed == 0, flags & compared != 0)
             for name, (compared, failed) in _TREND_BITS.items()
         }
-        return verdicts | {"quality": flags >> 5 & 3, "read": flags & _FILL == 0, "wild_spin": flags & _WILD_SPIN != 0}
+        return verdicts | {
+            "quality": flags >> 5 & 3,
+            "read": flags & _FILL == 0,
+            "wild_spin": flags & _WILD_SPIN != 0,
+            # The verse's head gives the readouts' own state, so the lag moves their time but not their slots.
+            "readout_lag": np.full(len(flags), self._settings.readout_lag, np.int8),
+        }
 
     def write_event_flags(self, events: pa.Table) -> Array:
         return column(events, "quality") << 2

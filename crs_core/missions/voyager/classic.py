@@ -1,5 +1,7 @@
 """Voyager's classic encyclopedia (System Guide, Appendix D)."""
 
+import json
+
 import numpy as np
 import pyarrow as pa
 
@@ -15,7 +17,8 @@ from crs_core.reduction.timeline import EXCELLENT
 from crs_core.reduction.verses import Verse
 
 _ANALOG_VALUES, _NOT_AVAILABLE = 26, 2
-_OFF_TREND = 0x08
+_FILL, _OFF_TREND = 0x80, 0x08
+_QUALITY_MASKS = ("quality_on_mask", "quality_off_mask")
 _RATE_WORDS_PER_FRAME = 3
 _FRAME_SECONDS = layout.RECORD_MS / layout.FRAMES_PER_RECORD / 1000
 _ALWAYS_READ = rates.RATE_NAMES.index("TAN") + 1
@@ -57,6 +60,7 @@ class VoyagerDialect(Dialect):
     map_bytes = 112
     histories = {3: "PHA"}  # noqa: RUF012
     pha_order = ("pha3", "pha2", "pha1")
+    subject_mask = 0xF8  # it has no bit for a change of status
 
     def spacecraft_of(self, satellite: int) -> str | None:
         """An EDR calls Voyager 2 number 0."""
@@ -66,10 +70,17 @@ class VoyagerDialect(Dialect):
         return 2 * (self.shortest_chapter <= len(record) <= _LONGEST_CHAPTER)
 
     def write_volumes(self, volumes: pa.Table, out: Packer) -> None:
-        """No source says how the limits and the quality masks are coded, so they stay zero."""
+        """Only imported volumes have limits and masks. The others' stay zero."""
+        none = [(0, 0)] * _ANALOG_VALUES
+        out["analog_limits"] = np.array(
+            [json.loads(text) if text else none for text in volumes["analog_limits"].to_pylist()]
+        )
+        for name in _QUALITY_MASKS:
+            out[name] = column(volumes, name)
 
     def read_volumes(self, raw: Array) -> Verse:
-        return {"analog_limits": [str(each) if np.any(each) else None for each in raw["analog_limits"].tolist()]}
+        limits = [json.dumps(each) if np.any(each) else None for each in raw["analog_limits"].tolist()]
+        return {"analog_limits": limits, **{name: raw[name] for name in _QUALITY_MASKS}}
 
     def write_chapters(self, chapters: pa.Table, out: Packer) -> None:
         for name in ("fds_mod16", "fds_mod60", "fds_line", "data_mode_code", "command_received", "command"):
@@ -87,7 +98,7 @@ class VoyagerDialect(Dialect):
             "data_mode": tables.labelled(mode % 256, layout.MODE_NAMES, mode < 256),
             "data_mode_code": tables.nullable(mode % 256, mode < 256),
             "command_received": raw["command_received"] != 0,
-            "command": tables.nullable(raw["command"], raw["command_received"] != 0),
+            "command": tables.nullable(raw["command"], raw["command_received"] | raw["command"] != 0),
             "status_words": tables.rows_as_lists(raw["status"] & 0xFFF, flags & STATUS_NO_DATA == 0),
             "status_flags": tables.rows_as_lists(flags),
             "analog_raw": tables.rows_as_lists(value, source < _NOT_AVAILABLE),
@@ -128,7 +139,10 @@ class VoyagerDialect(Dialect):
 
     def write_rate_flags(self, raw_rates: pa.Table, blocks: pa.Table) -> Array:
         spike = (column(raw_rates, "agrees_with_previous", 1) | column(raw_rates, "agrees_with_next", 1)) == 0
-        flags: Array = column(raw_rates, "faults") << 4 | spike * _OFF_TREND
+        faults = column(raw_rates, "faults")
+        # A word may be fill in a sound frame, and must not go out as a count of zero.
+        fill = (column(raw_rates, "counts", -1) < 0) & (quality_of(faults) > 0)
+        flags: Array = faults << 4 | fill * _FILL | spike * _OFF_TREND
         return flags
 
     def read_rate_flags(self, flags: Array) -> Verse:

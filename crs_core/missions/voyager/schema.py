@@ -8,7 +8,11 @@ from crs_core.reduction import schema
 _FAULTS = field("faults", "uint8", "Sum of 8 filler, 4 bit errors past tolerance, 2 no data and 1 GCF block error")
 
 TABLES = {
-    "volumes": schema.VOLUMES,
+    "volumes": [
+        *schema.VOLUMES,
+        field("quality_on_mask", "uint8", "Data quality acceptance ON mask; only classic tapes have it"),
+        field("quality_off_mask", "uint8", "Data quality acceptance OFF mask; only classic tapes have it"),
+    ],
     "chapters": [
         *schema.CHAPTERS,
         field("fds_mod16", "uint16", "Spacecraft clock at the start: counts 48 minutes"),
@@ -30,6 +34,7 @@ TABLES = {
             "analog_raw", schema.CODES, "24 analog values and 2 temperatures, unconverted; only classic tapes have them"
         ),
         field("analog_flags", schema.CODES, "For each: 0 read in the chapter, 1 inferred, 2 not available"),
+        schema.RAW_RATES_HEAD,
     ],
     "blocks": [
         *schema.BLOCKS,
