@@ -28,7 +28,7 @@ _LET_GEOMETRY = {
         "C": (2.8364, 2.7900, 4.084, 0.4295), "D": (2.8344, 2.8039, 4.061, 0.4357),
     },
 }  # fmt: skip
-# No source gives L3 and L4. They are taken to be close and wide enough to catch all that passes L1 and L2.
+# No source gives the areas or places of L3 and L4. They are taken to catch all that passes L1 and L2.
 _LET_BACK_CM2, _LET_BACK_STEP_CM = 4.5, 0.1
 
 

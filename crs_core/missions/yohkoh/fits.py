@@ -27,6 +27,10 @@ def export_fits(store: Tables, path: str | os.PathLike[str], start: int | None, 
     except ImportError:
         raise CrsError("FITS needs astropy; install it with `pip install astropy`, or crs's extra `fits`") from None
     indexes = {_key(row): row for row in store.table("yohkoh", "sxt_index", start, stop).to_pylist()}
+    for row in store.table("yohkoh", "sxt_ground_index", start, stop).to_pylist():
+        seconds = row["aexp"] or (row["aexp_us"] or 0) / 1e6
+        if 0 < seconds < np.inf and _key(row) in indexes:
+            indexes[_key(row)]["exposure_s"] = seconds
     images = fits.HDUList()
     for piece in store.pieces("yohkoh", "sxt_images", start, stop):
         for image in piece.to_pylist():
@@ -50,7 +54,7 @@ def _key(row: dict[str, Any]) -> tuple[Any, ...]:
 
 
 def _cards(image: dict[str, Any], index: dict[str, Any], snapshot: int) -> list[tuple[str, Any, str]]:
-    """No world coordinates: the report calls its pointing temporary, and gives no exposure in seconds."""
+    """No world coordinates: the report calls its pointing temporary. Only ground tests have exposures in seconds."""
     return [
         ("TELESCOP", "Yohkoh", ""),
         ("INSTRUME", "SXT", ""),
@@ -64,6 +68,7 @@ def _cards(image: dict[str, Any], index: dict[str, Any], snapshot: int) -> list[
         ("FILTER_B", _FILTERS_B[index["periph"] >> 3 & 7], ""),
         ("EXPMODE", _EXPOSURE_MODES[index["explevmode"] >> 6], ""),
         ("EXPLEVEL", index["explevmode"] & 0x3F, "exposure level"),
+        ("EXPTIME", index.get("exposure_s"), "[s] actual exposure of a ground test"),
         ("EXPDUR", index["expdur"], "exposure duration, mailbox value"),
         ("EXPLAT", index["explat"], "exposure latency, mailbox value"),
         ("SUMMING", _SUMMING[index["imgparam"] & 3], "CCD pixels along a side of each pixel"),

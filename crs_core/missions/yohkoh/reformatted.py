@@ -172,7 +172,9 @@ def _read_optional_section(file: YohkohFile, instrument: str) -> None:
     elif instrument == "BCS" and file.version_at(section.start) == head.version:
         file.add_dated("bcs_dp_sync", file.entries("DP sync entry", section[head.size :], layout.BCS_SYNC.size))
     else:
-        cause = unknown_version(head, file.version_at(section.start)) if instrument == "BCS" else "is in no source"
+        cause = f"should not be there, as the report says that {instrument} has none"
+        if instrument == "BCS":
+            cause = unknown_version(head, file.version_at(section.start))
         file.findings.lose(
             f"byte {section.start:,}: its optional section {cause}", len(file.data[section.start : section.stop])
         )

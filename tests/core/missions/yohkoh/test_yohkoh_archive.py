@@ -16,7 +16,7 @@ from crs_core.settings.schema import Limits, Settings
 from crs_core.tapes.image import flat_image
 from tests.support import containers
 from tests.support.data import ROOT, read_csv
-from tests.support.stores import save
+from tests.support.stores import ingest, save
 from tests.support.yohkoh_bytes import DAY, MS, Writer, patched, pointer
 
 W = Writer()
@@ -174,6 +174,17 @@ def test_a_ground_index_may_hold_integers():
     assert values(data, "sxt_ground_index.cexp_us") == [242_000_000, None]
     assert values(data, "sxt_ground_index.az") == [None, -2.5]
     assert values(data, "sxt_ground_index.nimg_sum") == [4, None]
+
+
+def test_a_ground_tests_exposure_goes_into_its_fits_header(crs):
+    fits = pytest.importorskip("astropy.io.fits")
+    integers = W.record(128, (0, "H", 0x3021), (48, "4i", -25, 3, 242_000_000, 1_500_000))
+    reals = W.record(128, (0, "H", 0x3021), (48, "16s", W.real(-2.5, -2.5, -2.5, 0.15625)))
+    images = [W.image([1], 2000 * n, further=each) for n, each in enumerate((integers, reals, W.ground_index()))]
+    ingest("store", save("sgb", W.file("SGB", images)))
+    crs("export", "yohkoh", "sxt_images", "--store", "store", "-o", "x.fits")
+    with fits.open("x.fits") as units:
+        assert [each.header.get("EXPTIME") for each in units] == [1.5, 0.15625, None]
 
 
 REFUSED = {
