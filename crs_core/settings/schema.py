@@ -70,9 +70,9 @@ class Isee3(Section, frozen=True):
     position_signed: bool = True
     wild_spin_fraction: Annotated[float, Meta(gt=0, le=1)] = 0.1
     het_sector_s3_for_het1: Literal[0, 1] = 0
+    analog_limits: AnalogLimits = AnalogLimits()
     readout_lag: Literal[0, 1, 2] = 1
     """By how many blocks a readout follows the block that counted it, and whose state it has."""
-    analog_limits: AnalogLimits = AnalogLimits()
 
 
 class Voyager(Section, frozen=True):
