@@ -149,7 +149,7 @@ def read_records(image: TapeImage) -> tuple[Array, Columns, Findings]:
     good = np.flatnonzero(edr.decodable & ~bad)
     if not len(good):
         held = ", ".join(f"{count:,} {kind}" for kind, count in Counter(edr.kind_names()).items()) or "none"
-        cause = findings.warnings[-1] if bad.any() else "only the GS, OC-1 and IM modes are decoded"
+        cause = findings.warnings[-1] if bad.any() else "only the GS, OC-1, IM and PB modes are decoded"
         raise TapeError(f"holds no CRS science record that can be decoded (its records: {held}); {cause}")
     context = origins(edr.image, good) | {"time": time[good], "in_file_span": np.ones(len(good), bool)}
     return edr.image.rows(RECORD.itemsize, good).view(RECORD)[:, 0], context, findings

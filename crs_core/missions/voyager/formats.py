@@ -6,6 +6,7 @@ import pyarrow as pa
 from crs_core.basics import tables
 from crs_core.basics.arrays import Columns, latest_known, nearest_known
 from crs_core.missions.voyager import edr, layout, rates, telemetry
+from crs_core.missions.voyager.check import check
 from crs_core.missions.voyager.events import RATE_OF_TYPE, event_slots
 from crs_core.missions.voyager.monitor import UNKNOWN, mark_blocks
 from crs_core.missions.voyager.schema import TABLES
@@ -52,15 +53,20 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
     modes = {1: settings.voyager.het1_gain, 2: settings.voyager.het2_gain}
     state = ("position", "het1_high_gain", "het2_high_gain", "command")
     set_ms = np.arange(layout.SETS) * layout.SET_MS
+    faults = marks["frame_faults"].take(telemetry.RATE_FRAMES, axis=1)
+    faults[blocks["unflagged_fill"]] |= layout.NO_DATA
     return {
-        "volumes": {"analog_limits": None},
+        "volumes": dict.fromkeys(("analog_limits", "quality_on_mask", "quality_off_mask")),
         "blocks": {
             **{name: tables.nullable(marks[name], marks[name] != UNKNOWN) for name in state},
-            **{f"het{n}_auto_gain": np.full(len(chapters.index), mode == "auto") for n, mode in modes.items()},
+            **{
+                f"het{n}_auto_gain": np.full(len(chapters.index), mode not in ("high", "low"))
+                for n, mode in modes.items()
+            },
             "station": blocks["station"],
         },
         "raw_rates": verses.raw_rates(marks, chapters, rates.readouts(blocks, marks)[0], np.array(True), set_ms)
-        | {"faults": marks["frame_faults"].take(telemetry.RATE_FRAMES, axis=1).ravel()},
+        | {"faults": faults.ravel()},
         "coincidence": coincidence.map_verse(
             chapters.keys(np.arange(len(chapters))), words, rates.CONDITIONS, rates.RATE_NAMES
         )
@@ -86,11 +92,17 @@ INSTRUMENT = Instrument(
 )
 _GAINS = ("voyager.het1_gain", "voyager.het2_gain")
 _STAGES = {
-    "extract": Stage(extract, 2, ("voyager.word_alignment",)),
-    **encygen.stages(
-        INSTRUMENT, monitor_uses=(*_GAINS, "voyager.commutator_offset", "voyager.status_mask"), work_uses=_GAINS
-    ),
+    "extract": Stage(extract, 3, ("voyager.word_alignment",)),
+    **encygen.stages(INSTRUMENT, monitor_uses=("voyager",), work_uses=_GAINS),
 }
 EDR = Format(
-    "voyager-edr", "Voyager CRS EDR", SPACECRAFT, edr.recognise, edr.verify, _STAGES, edr.list_records, fit=edr.fit
+    "voyager-edr",
+    "Voyager CRS EDR",
+    SPACECRAFT,
+    edr.recognise,
+    edr.verify,
+    _STAGES,
+    edr.list_records,
+    fit=edr.fit,
+    check=check,
 )

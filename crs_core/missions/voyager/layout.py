@@ -1,4 +1,4 @@
-"""The CRS science record of the GS, OC-1 and IM modes (System Guide, Appendix B)."""
+"""The CRS science record of the GS, OC-1, IM and PB modes (System Guide, Appendix B)."""
 
 import numpy as np
 
@@ -8,6 +8,7 @@ FRAMES_PER_RECORD = 80
 RECORD_MS, SET_MS = 48_000, 6_000
 FRAME_MS, LINES_PER_FRAME = 600, 10
 SETS, COUNTERS, EVENTS = 8, 30, 200
+POSITIONS, STATES = 16, 32  # of the commutator, whose fifth bit is the gain
 CLOCK_CYCLE = 60 << 16
 
 SCIENCE, ENGINEERING, MAP = 0x1, 0xB, 0xF
@@ -19,7 +20,8 @@ DATA_MODES = {
     0x1A: "IM-6", 0x1B: "IM-5", 0x1C: "IM-4", 0x1D: "IM-3", 0x1E: "IM-2", 0x1F: "IM-13",
 }  # fmt: skip
 MODE_NAMES = [DATA_MODES.get(code, f"mode {code:02X}") for code in range(256)]
-DECODED_MODES = [code for code, name in DATA_MODES.items() if name.startswith(("GS", "OC", "IM"))]
+# The report counts data extracted from the playback modes among these: see Part A of its record header.
+DECODED_MODES = [code for code, name in DATA_MODES.items() if name.startswith(("GS", "OC", "IM", "PB"))]
 
 TIME = np.dtype([("hour", ">u2"), ("second", ">u2"), ("ms", ">u2"), ("year", "u1"), ("flags", "u1")])
 _HEADER_FIELDS = [
@@ -76,6 +78,7 @@ STATUS_FRAMES = [61] * 4 + [70] * 4
 FILLER, BIT_ERRORS, NO_DATA, BLOCK_ERROR = 8, 4, 2, 1
 FAULT_OF_QUALITY_BIT = {0x10: BIT_ERRORS, 0x02: NO_DATA, 0x01: BLOCK_ERROR}
 FILLER_SEGMENTS = 0x1F
+FILL_CODE = 0  # absent data is filled with zeros, whatever the flags say
 
 # Two frames of 13 data words: R is a rate word, and P one of an event's four.
 _WORDS = np.array(list("PPPPRRPPPPRPPPPRPPPPRPPPPR" * (FRAMES_PER_RECORD // 2)))

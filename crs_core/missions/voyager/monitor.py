@@ -8,7 +8,7 @@ from crs_core.missions.voyager import layout, rates
 from crs_core.missions.voyager.events import is_null
 from crs_core.missions.voyager.telemetry import RATE_FRAMES, over_event_frames
 from crs_core.reduction.format import Facts
-from crs_core.reduction.timeline import place_of
+from crs_core.reduction.timeline import FILL, place_of
 from crs_core.settings.schema import Settings
 
 UNKNOWN = -1
@@ -18,12 +18,11 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
     """`blocks` are in time order, and `marks` are the timeline's."""
     own, never = settings.voyager, np.zeros(len(marks["time"]), bool)
     acceptable = marks["frame_quality"] >= settings.monitor.quality_level
-    first_set = layout.SETS * (blocks["clock"] % 4).astype(np.int16) + own.commutator_offset
-    state = (first_set[:, None] + np.arange(layout.SETS, dtype=np.int16)) % 32
+    state = rates.states(blocks["clock"], own.commutator_offset)
     witnesses = over_event_frames(np.logical_and, acceptable) & ~is_null(blocks)
     gains, unknown, warnings = [], {}, []
     for index, (het, mode) in enumerate((("HET-I", own.het1_gain), ("HET-II", own.het2_gain))):
-        gain = state // 16 if mode == "auto" else np.full_like(state, mode == "high")
+        gain = rates.gain_in(state, mode)
         against = np.flatnonzero(_contradicted(gain, blocks["tag"], witnesses, index))
         gain[against] = UNKNOWN
         gains.append(gain)
@@ -33,11 +32,17 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
                 f"in {counted(len(against), 'record')}, the first at {place_of(blocks, against[0])}, {het}'s events "
                 f"speak against its assumed gain, so its rates there are not summed; see voyager.het{index + 1}_gain"
             )
+    fill = blocks["unflagged_fill"]
+    if zeros := int(np.count_nonzero(fill)):
+        warnings.append(
+            f"{counted(zeros, 'rate word')} of 000, the first at {place_of(blocks, int(fill.any(axis=1).argmax()))}, "
+            "taken for fill and not summed, although no flag says that data is absent"
+        )
     status = _status_words(blocks, acceptable)
     marked = {
         **marks,
         "slot": rates.slots(state % 16, gains).reshape(len(state), -1),
-        "readout_quality": marks["frame_quality"].take(RATE_FRAMES, axis=1),
+        "readout_quality": np.where(fill, np.uint8(FILL), marks["frame_quality"].take(RATE_FRAMES, axis=1)),
         # A record that the drive flagged is marked as the ground network marks a block that it garbled.
         "frame_faults": blocks["frame_faults"]
         | (marks["frame_quality"] < blocks["frame_quality"]) * np.uint8(layout.BLOCK_ERROR),
@@ -52,7 +57,7 @@ def mark_blocks(blocks: Columns, marks: Columns, settings: Settings) -> tuple[Co
         # What the status words mean is in no source, so none of these can be told.
         **dict.fromkeys(("calibration", "calibration_readouts", "status_unusual", "analog_unusual"), never),
     }
-    return marked, {"records_of_unknown_gain": unknown, "warnings": warnings}
+    return marked, {"records_of_unknown_gain": unknown, "rate_words_of_zero_fill": zeros, "warnings": warnings}
 
 
 def _contradicted(gain: Array, tag: Array, witnesses: Array, block: int) -> Array:

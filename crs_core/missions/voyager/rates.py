@@ -70,6 +70,20 @@ _HET_SLOTS = (_HET1_SLOTS, np.where(_HET1_SLOTS, _HET1_SLOTS + _HET2_SHIFT, 0))
 _OTHER_SLOTS = np.array([_let_and_tet_slots(position) for position in range(16)], np.uint8)
 
 
+def states(clock: Array, offset: int) -> Array:
+    """The commutator's state in each set of each record."""
+    first = layout.SETS * (clock % 4).astype(np.int16) + offset
+    return (first[:, None] + np.arange(layout.SETS, dtype=np.int16)) % layout.STATES
+
+
+def gain_in(state: Array, mode: str) -> Array:
+    """1 where a HET with this gain setting is in high gain, and 0 elsewhere."""
+    if mode in ("high", "low"):
+        return np.full_like(state, mode == "high")
+    gain: Array = state // layout.POSITIONS ^ (mode == "opposite")
+    return gain
+
+
 def slots(position: Array, gains: list[Array]) -> Array:
     """The slot of each set's 30 counters. A HET's gain is 1 if high, 0 if low and -1 if unknown."""
     hets = [table[gain & 1, position] * (gain >= 0)[..., None] for table, gain in zip(_HET_SLOTS, gains, strict=True)]

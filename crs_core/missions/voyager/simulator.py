@@ -7,8 +7,9 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
 from crs_core.missions.voyager import layout, rates, telescopes
 from crs_core.missions.voyager.formats import INSTRUMENT
-from crs_core.missions.voyager.layout import RECORD, RECORD_MS, SETS
+from crs_core.missions.voyager.layout import RECORD, RECORD_MS
 from crs_core.reduction.compressed_rates import code_of_counts
+from crs_core.settings.schema import Voyager
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
 from crs_core.simulation.instrument import InstrumentModel
@@ -28,7 +29,8 @@ _SCAN = [6, 10, 7, 11, 0, 3, 1, 4, 8, 12, 9, 13, 2, 5]
 def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
     time = np.arange(scenario.start, scenario.start + scenario.duration_ms, RECORD_MS)
     count, clock = len(time), (time - _CLOCK_ZERO) // RECORD_MS % layout.CLOCK_CYCLE
-    counts, events = _measurements(layout.SPACECRAFT_OF_ID[spacecraft_id], time, clock, scenario)
+    own = scenario.settings.voyager if scenario.settings else Voyager()
+    counts, events = _measurements(layout.SPACECRAFT_OF_ID[spacecraft_id], time, clock, scenario, own)
     counts[scenario.fault_rows("spike", count), 16] += 1 << 20
     time[scenario.fault_rows("wild-time", count)] += 40 * MS_PER_DAY
 
@@ -42,14 +44,20 @@ def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
     changed = scenario.fault_rows("status-change", count, count)
     raw["status"][changed, 0] = clock[changed] % 2 == 0
     raw["quality_words"][scenario.fault_rows("poor-frames", count, 3), 1:3] = 0x10
-    raw["data"][:, layout.RATE_WORDS], raw["data"][:, layout.EVENT_WORDS] = code_of_counts(counts), events
+    # The few counts that compress to the code of fill take the next code.
+    raw["data"][:, layout.RATE_WORDS] = np.maximum(code_of_counts(counts), layout.FILL_CODE + 1)
+    raw["data"][:, layout.EVENT_WORDS] = events
+    if own.word_alignment == "high":
+        for words in ("command", "status", "data"):
+            raw[words] <<= 4
     return tape_image([_with_other_records(raw[tape_order(count, scenario)])], scenario)
 
 
-def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario) -> tuple[Array, Array]:
+def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario, own: Voyager) -> tuple[Array, Array]:
     instrument = InstrumentModel(INSTRUMENT, telescopes.modes(spacecraft, scenario.response), scenario)
-    state = SETS * (clock % 4)[:, None] + np.arange(SETS)
-    slot, levels = rates.slots(state % 16, [state // 16] * 2), sky.levels(time + RECORD_MS // 2, scenario)
+    state = rates.states(clock, own.commutator_offset)
+    gains = [rates.gain_in(state, mode) for mode in (own.het1_gain, own.het2_gain)]
+    slot, levels = rates.slots(state % layout.POSITIONS, gains), sky.levels(time + RECORD_MS // 2, scenario)
     counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
     events, counts[..., _REGISTERS] = instrument.analyse(
         slot[..., _REGISTERS], _SCAN, levels, RECORD_MS / 1000, layout.EVENTS, _tags

@@ -9,6 +9,9 @@ from crs_core.reduction.timeline import EXCELLENT, FILL, POOR
 from crs_core.settings.schema import Voyager
 
 RATE_FRAMES = layout.RATE_WORDS // layout.WORDS_PER_FRAME
+# A step that shares no factor with the 26 words of two frames, or the 130 of a set, meets words of every kind.
+_SAMPLED_WORDS = slice(0, None, 17)
+SAMPLED_PER_RECORD = len(range(layout.FRAMES_PER_RECORD * layout.WORDS_PER_FRAME)[_SAMPLED_WORDS])
 _EVENT_FRAMES = layout.EVENT_WORDS[:, [0, -1]].T // layout.WORDS_PER_FRAME
 _QUALITY_OF_FAULTS = np.array(
     [FILL if faults & (layout.FILLER | layout.NO_DATA) else POOR if faults else EXCELLENT for faults in range(16)],
@@ -22,6 +25,13 @@ def decode(raw: Array, settings: Voyager) -> Columns:
         return native & 0xFFF if settings.word_alignment == "low" else native >> 4
 
     data, faults = twelve_bits(raw["data"]), _frame_faults(raw)
+    codes, sampled = data.take(layout.RATE_WORDS, axis=1), raw["data"][:, _SAMPLED_WORDS].astype(np.uint16)
+    unflagged_fill = codes == layout.FILL_CODE
+    if unflagged_fill.any():
+        unflagged_fill &= quality_of(faults).take(RATE_FRAMES, axis=1) != FILL
+        # A frame of nothing but zeros did not bring its status words or its part of an event either.
+        empty = ~data.reshape(*faults.shape, -1).any(axis=2)
+        faults[empty & (quality_of(faults) != FILL)] |= layout.NO_DATA
     events = (data.take(positions, axis=1) for positions in layout.EVENT_WORDS.T)
     return {
         "clock": raw["mod16"].astype(np.uint32) * 60 + raw["mod60"],
@@ -32,7 +42,10 @@ def decode(raw: Array, settings: Voyager) -> Columns:
         "frame_quality": quality_of(faults),
         "command": twelve_bits(raw["command"]),
         "status": twelve_bits(raw["status"]),
-        "counts": counts_of_code(12)[data.take(layout.RATE_WORDS, axis=1)],
+        "counts": counts_of_code(12)[codes],
+        "unflagged_fill": unflagged_fill,
+        "words_with_top_bits": (sampled > 0xFFF).sum(axis=1, dtype=np.uint8),
+        "words_with_bottom_bits": (sampled & 0xF != 0).sum(axis=1, dtype=np.uint8),
         **dict(zip(("tag", "pha3", "pha2", "pha1"), events, strict=True)),
     }
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -55,7 +56,7 @@ def slots_of(position, high1, high2):
 def test_every_rate_code():
     assert [count_of(code) for code in (0x07F, 0xF80, 0x779, 0)] == [0, 1, 998, 8_421_376]
     records = [record(n, rates={k: (240 * n + k) % 4096 for k in range(240)}) for n in range(18)]
-    assert column(reduced(records), "raw_rates", "counts")[:4096] == [count_of(code) for code in range(4096)]
+    assert column(reduced(records), "raw_rates", "counts")[:4096] == [None, *map(count_of, range(1, 4096))]
 
 
 def test_compression_is_the_inverse():
@@ -143,6 +144,47 @@ def test_zero_fill_never_counts(flags):
     result = reduce_tape(tape, "tape", Settings(trend=Trend(enabled=False)))
     assert sums(result)[TAN] == (16, 96)
     assert all(counts * 6 == seconds for counts, seconds in sums(result, "raw_").values())
+
+
+@pytest.mark.parametrize("zeros", [(27,), (27, 57), (27, 57, 87)])
+def test_a_rate_word_of_zeros_is_fill_whatever_the_flags_say(zeros):
+    result = reduced([record(0), record(1, rates=dict.fromkeys(zeros, 0)), record(2)])
+    left = 24 - len(zeros)
+    assert sums(result)[TAN] == sums(result, "raw_")[TAN] == (left, 6 * left)
+    rows = [row for row in result.tables["raw_rates"].to_pylist() if row["counts"] is None]
+    assert [(row["quality"], row["faults"], row["summed"]) for row in rows] == [(0, 2, False)] * len(zeros)
+    assert result.report.fact("rate_words_of_zero_fill") == len(zeros)
+    assert "of 000" in warnings(result)
+
+
+def test_a_frame_of_zeros_brings_no_status_and_no_part_of_an_event():
+    # Frames 60 and 61 are halfwords 780 to 805. Frame 61 holds status words and the end of event 152.
+    sound = [record(n, status=[5] * 8, events={152: (TET, 1, 2, 3)}) for n in range(5)]
+    sound[2] = sound[2][: 280 + 2 * 793] + bytes(26) + sound[2][280 + 2 * 806 :]
+    sound[2] = sound[2][:248] + bytes(8) + sound[2][256:]
+    result = reduced(sound)
+    assert (column(result, "chapters", "blocks"), column(result, "events", "pha1")) == ([5], [3] * 4)
+    assert result.report.fact("rate_words_of_zero_fill") == 3
+
+
+def test_zero_fill_stays_fill_on_a_classic_tape(crs):
+    ingest("store", save("edr.tap", simh([numbered([record(0), record(1, rates={27: 0, 57: 0})])])))
+    crs("export", "voyager1", "ency", "-o", "classic.tap", "--store", "store")
+    result = reduce_tape(Path("classic.tap").read_bytes(), "classic")
+    assert [n for n, count in enumerate(column(result, "raw_rates", "counts")) if count != 1] == [267, 297]
+    assert (column(result, "raw_rates", "counts")[267], sums(result, "raw_")[TAN]) == (None, (14, 84))
+
+
+@either_container
+def test_playback_records_are_decoded(container):
+    result = reduced([record(n, mode=mode) for n, mode in enumerate([0x0E, 0x0D, 0x0C])], container)
+    assert column(result, "chapters", "data_mode") == ["PB-1", "PB-2", "PB-3"]
+    assert (sums(result)[TAN], warnings(result)) == ((24, 144), "")
+
+
+def test_a_playback_record_of_another_length_is_reported_and_never_summed():
+    result = reduced([record(0), record(1, mode=0x0E, size=1000)])
+    assert (sums(result)[TAN], "is 1,000 bytes" in warnings(result)) == ((8, 48), True)
 
 
 @pytest.mark.parametrize("missing", [1, 50, 79])
