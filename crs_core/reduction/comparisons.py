@@ -9,7 +9,8 @@ def exceeds(counts: Array, other: Array, share: Array | float = 1.0, factor: flo
     """Where counts are above `share` times the other counts, by more than the factor and by more than chance."""
     counts, expected = counts.astype(np.float64), other * np.asarray(share, np.float64)
     above: Array = counts > factor * expected
-    return above & (counts - expected > sigmas * np.sqrt(share * (counts + other + 1.0)))
+    above &= counts - expected > sigmas * np.sqrt(share * (counts + other + 1.0))
+    return above
 
 
 def differ(counts: Array, other: Array) -> Array:

@@ -29,20 +29,34 @@ _LEFT_THE_HALO, _LEFT_THE_EARTH = to_ms("1982-06-01"), to_ms("1984-01-01")
 
 
 def check(inputs: Inputs, thorough: bool) -> list[Judgement]:
-    """Unless `thorough`, the lag is judged on a sample of a long tape, and on all of it only if that leaves doubt."""
+    """Unless `thorough`, a sample of a long tape is enough where it confirms the settings."""
     blocks, marks = inputs.product("extract").columns("blocks"), inputs.product("monitor").columns("marks")
     settings, count = inputs.settings.isee3, len(marks["time"])
-    whole = Counted.of(blocks, marks, settings.readout_lag, np.arange(count))
-    sample = whole if thorough else Counted.of(blocks, marks, settings.readout_lag, sample_runs(count, *_SAMPLE))
-    found = breaches(sample)
+
+    def own(rows: Array) -> Counted:
+        return Counted.of(blocks, marks, settings.readout_lag, rows)
+
+    rows = np.arange(count) if thorough else sample_runs(count, *_SAMPLE)
+    found = breaches(sample := own(rows))
+    lag, s3 = _judge_rates(sample, found, settings, thorough)
+    if len(rows) < count and {lag.verdict, s3.verdict} != {"confirmed"}:
+        whole = own(np.arange(count))
+        # S3's fine differences are cheap to seek on the whole tape, and often all that is left to seek.
+        only_fine = lag.verdict == "confirmed" and not found[settings.readout_lag, 0].sectors.any()
+        only_fine &= not found[settings.readout_lag, 1].sectors.any()
+        lag, s3 = _judge_rates(whole, found if only_fine else breaches(whole), settings, thorough)
+    return [lag, s3, _judge_positions(blocks, marks, settings.position_signed)]
+
+
+def _judge_rates(
+    blocks: Counted, found: dict[tuple[int, int], Breaches], settings: Isee3, thorough: bool
+) -> tuple[Judgement, Judgement]:
+    """S3 is judged under the lag that fits best, and cannot be contradicted while that is in doubt."""
     lag = _judge_lag(found, settings)
-    if lag.verdict != "confirmed" and len(sample.row) < len(whole.row):
-        found = breaches(whole)
-        lag = _judge_lag(found, settings)
-    s3 = _judge_s3(whole, found, lag.better.get(_LAG, settings.readout_lag), settings, thorough)
+    s3 = _judge_s3(blocks, found, lag.better.get(_LAG, settings.readout_lag), settings, thorough)
     if lag.doubtful and s3.verdict == "contradicted":
         s3 = replace(s3, verdict="undecided", doubtful=True)
-    return [lag, s3, _judge_positions(blocks, marks, settings.position_signed)]
+    return lag, s3
 
 
 def _misfit(breached: Array) -> bool:

@@ -45,7 +45,8 @@ class Counted:
         return cls(blocks, marks, rows[usable], rows[usable] + lag)
 
     def counts(self, lag: int) -> Array:
-        return self.blocks["counts"].take(self.marks["row"][self.row + lag], axis=0)
+        counts: Array = self.blocks["counts"].take(self.marks["row"][self.row + lag], axis=0)
+        return counts
 
     def sound(self) -> Array:
         """The same readouts must serve under every lag, or the lags could not be compared."""

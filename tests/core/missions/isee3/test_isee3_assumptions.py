@@ -159,3 +159,9 @@ def test_a_store_remembers_its_lag(lag, bit_rate, tmp_path):
     ingest(tmp_path / "store", save(tmp_path / "tape", edr(blocks)), settings)
     selection = Selection(open_store(tmp_path / "store"), "isee3", blocks[4].time, blocks[5].time, "16s")
     assert selection.sums([Rate("IAS")])[Rate("IAS")].counts.sum() == 130
+
+
+def test_a_long_tape_fails_though_only_a_sample_is_looked_at_first():
+    for changes in ({LAG: 0}, {S3: 1}):
+        with pytest.raises(TapeError, match=next(iter(changes))):
+            reduce_tape(written(24, changes), "tape")

@@ -6,6 +6,7 @@ import pytest
 from crs_core import open_store
 from crs_core.analysis.fluxplot import time_history
 from crs_core.analysis.selection import Rate, Selection
+from crs_core.output.classic_tapes import export_ency
 from crs_core.pipeline.in_memory import reduce_tape
 from tests.support.isee3_bits import AUTOMATIC, change, edr, rows, run
 from tests.support.stores import ingest, save
@@ -69,3 +70,10 @@ def test_intensities_need_the_detectors_of_the_pulse_heights_too(store, every, c
     blocks = run(40, commands=AUTOMATIC | {command, SECOND_A1}, counts={1: 0, 9: 0})
     [series] = time_history(store(blocks), "isee3", [], "H:10-20", every=every).series
     assert np.isfinite(series.value).any() == measured
+
+
+def test_a_classic_tape_shows_the_same_rates_as_not_nominal(store, tmp_path):
+    tape = both_gains(A1)
+    export_ency(store(tape), "isee3", tmp_path / "ency.tap")
+    imported = reduce_tape((tmp_path / "ency.tap").read_bytes(), "ency")
+    assert not_nominal(imported) == not_nominal(reduce_tape(edr(tape), "tape")) > {"IAS", "IA1H"}
