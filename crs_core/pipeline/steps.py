@@ -13,7 +13,7 @@ from crs_core.settings.toml_file import as_assignments
 from crs_core.tapes.findings import Findings, combined
 from crs_core.tapes.image import Fit, TapeImage
 
-VERIFY_VERSION = 2
+VERIFY_VERSION = 3
 _LOST = re.compile(r"([\d,]+) bytes? lost$")
 
 

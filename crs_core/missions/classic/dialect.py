@@ -28,6 +28,8 @@ class Dialect(ABC):
     histories: Mapping[int, str]
     """The analyzer of each PHA history verse."""
     words_verse: int | None = None
+    count_of_fill: int = -1
+    """What a rate word of fill becomes if it is taken for a code."""
     pha_order: tuple[str, str, str]
     subject_mask: int = sum(SUBJECT_BITS.values())
     """The bits of a subject matter code that are not spare."""

@@ -144,7 +144,7 @@ def _write_work(inputs: Inputs) -> Product:
         raise TapeError(findings.explaining("holds no readable chapter"))
     _report_missing(contents, volumes, chapters, findings)
     reader = VerseReader(contents, chapters, placed.start)
-    sums, (raw_rates, blocks) = reader.rates(findings), reader.raw_rates_and_blocks()
+    sums, (raw_rates, blocks) = reader.rates(findings), reader.raw_rates_and_blocks(findings)
     quality = _quality(contents, volumes, dialect.count_frames(chapters, raw_rates, sums), inputs.settings.volumes)
     kept = _kept_chapters(contents, chapters, placed, quality["dqsum"], findings)
 

@@ -78,7 +78,7 @@ class VerseReader:
         read = sound & ((sums["seconds"] > 0) | (sums["raw_seconds"] > 0))
         return take(sums | {"chapter_index": chapter, "slot": slot + 1}, read)
 
-    def raw_rates_and_blocks(self) -> tuple[Verse, Verse]:
+    def raw_rates_and_blocks(self, findings: Findings | None = None) -> tuple[Verse, Verse]:
         dialect = self.contents.dialect
         index, heads, data = self.bodies(RAW_RATES, layout.RAW_HEAD)
         sets = heads["sequences"].astype(np.uint16).astype(np.int64)
@@ -87,6 +87,13 @@ class VerseReader:
         words = np.frombuffer(data, ">u4").astype(np.uint32)
         flags = dialect.read_rate_flags((words >> 24).astype(np.uint8))
         read, time, timed = flags.pop("read"), self.start[chapter] + offset, offset >= 0
+        fill = read & (words & 0xFF_FFFF == dialect.count_of_fill)
+        read = read & ~fill
+        if fill.any() and findings is not None:
+            findings.warn(
+                f"fill was taken for {dialect.count_of_fill:,} counts in {counted(int(fill.sum()), 'readout')}, now null; "
+                "the tape's own sums may hold them, so reduce the EDR again if you have it"
+            )
         raw_rates = flags | {
             "chapter_index": np.repeat(chapter, dialect.counters),
             "time": tables.nullable(np.repeat(time, dialect.counters), np.repeat(timed, dialect.counters)),

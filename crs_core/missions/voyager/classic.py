@@ -27,6 +27,7 @@ _LONGEST_CHAPTER = 232  # with room for padding
 
 class VoyagerDialect(Dialect):
     title = "Voyager"
+    count_of_fill = 8_421_376
     instrument = INSTRUMENT
     satellites = {"voyager1": 1, "voyager2": 2}  # noqa: RUF012
     volume = np.dtype(

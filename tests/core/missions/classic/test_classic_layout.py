@@ -283,3 +283,10 @@ def test_an_imported_chapter_shares_its_volume_with_an_edr_tape(craft):
     assert records[2] == summary(craft)
     own, merged = (sums(read(each)[0]) for each in (write.files_of(edr)[0], records))
     assert merged == [SUMS, *(pytest.approx(each, rel=1e-6) for each in own)]
+
+
+def test_fill_that_another_writer_took_for_a_count_is_null():
+    words = "00808000" + "00000007" * 29
+    found, warnings, _ = read([volume(), chapter("voyager1"), verse(0, "0000 0101 0000 0001" + words)])
+    assert [row["counts"] for row in found["raw_rates"]] == [None] + [7] * 29
+    assert "fill was taken for 8,421,376 counts in 1 readout" in warnings
