@@ -13,7 +13,7 @@ _MS_PER_HOUR = 3_600_000
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
     parser.add_argument(
-        "spacecraft", nargs="?", default="isee3", type=spacecraft_name, help="isee3 (the default), voyager1 or voyager2"
+        "spacecraft", nargs="?", default="isee3", type=spacecraft_name, help="isee3 (the default), voyager1, voyager2, helios1 or helios2"
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")
@@ -30,7 +30,7 @@ def register(commands: Commands) -> None:
         help=f"add a fault; may be repeated: {', '.join(FAULTS)}, or all",
     )  # fmt: skip
     parser.add_argument(
-        "--bit-rate", type=int, choices=(512, 1024, 2048), default=2048, help="for isee3 (default: 2048)"
+        "--bit-rate", type=int, choices=(512, 1024, 2048), default=2048, help="for isee3 and helios (default: 2048)"
     )
     parser.add_argument(
         "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX[:ROLLOVER]",
@@ -64,7 +64,10 @@ def harmonic(text: str) -> tuple[float, float]:
 
 
 def simulate(arguments: Arguments) -> int:
-    """Write real EDR bytes, as a SIMH image, for a made-up sky. The same options give the same bytes."""
+    """Write a tape for a made-up sky, as a SIMH image. The same options give the same bytes.
+
+    For Helios it is a RATES tape of plain counts, which spectra and anisotropy do not shape.
+    """
     from crs_core.basics.user_files import replacing
     from crs_core.missions import simulators
     from crs_core.missions.registry import MISSIONS, SIMULATORS

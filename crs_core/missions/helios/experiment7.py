@@ -144,7 +144,9 @@ def _counts(words: Array, code_bits: int, findings: Findings) -> Array:
     """Negative for no data."""
     if not code_bits:
         return words.astype(np.int64)
-    is_code = (words >= 0) & (words < 1 << code_bits)
+    if zeros := np.count_nonzero(words == 0):
+        findings.warn(f"{zeros:,} rate words are 0, which as a code is millions of counts; taken for fill")
+    is_code = (words > 0) & (words < 1 << code_bits)
     if too_large := np.count_nonzero(words >= 1 << code_bits):
         findings.warn(f"{too_large:,} rate words are no {code_bits}-bit code; left out. Check helios.rate_code_bits")
     return np.where(is_code, counts_of_code(code_bits)[words * is_code].astype(np.int64), -1)
