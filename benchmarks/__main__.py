@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.batch import batch
 from benchmarks.dashboard import dashboard
 from benchmarks.reduction import extraction, reduction, scaling
-from benchmarks.store import merging, query, starting
+from benchmarks.store import copies, merging, query, starting
 from benchmarks.workbench import Workbench
 
 BENCHMARKS = {
-    each.__name__: each for each in (extraction, reduction, batch, merging, query, scaling, starting, dashboard)
+    each.__name__: each for each in (extraction, reduction, batch, merging, copies, query, scaling, starting, dashboard)
 }
 
 

@@ -9,6 +9,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -25,7 +26,7 @@ from crs_app.prefect.hosting import LOOPBACK
 from crs_core import analysis, open_store
 from crs_core.pipeline import against_store
 from crs_core.store.files import Files
-from crs_core.store.outputs import folder_of
+from crs_core.store.outputs import folder_of, read_manifest
 from crs_core.upkeep import history
 
 _DAILY_RATE = """
@@ -41,11 +42,23 @@ def merging(bench: Workbench) -> Iterator[Figure]:
         for number in range(5):
             ingest(bench.small(number), f"{folder}/small")
         stores = {f"{folder}/large": SMALL_TAPES, f"{folder}/small": 5}
-        rounds = [[seconds(_last_merge(bench, store, count)) for store, count in stores.items()] for _ in range(21)]
-        late, early = map(statistics.median, zip(*rounds, strict=True))
-        yield Figure("Merging the 500th tape", late, "the 5th", early, 1.5)
+        late, early = _last_merges(stores, lambda count: bench.small(count - 1))
+        yield Figure("Merging the 500th tape, which adjoins", late, "the 5th", early, 1.5)
         late, early = _requests_on_s3(bench, stores)
         yield Figure("Its S3 requests", late, "the 5th's", early, 1, "requests")
+        late, early = _last_merges(stores, lambda count: bench.small(count, early_ms=3_600_000))
+        yield Figure("Merging one that overlaps by an hour", late, "the same after 5 tapes", early, 1.5)
+
+
+def copies(bench: Workbench) -> Iterator[Figure]:
+    """The second copy has other frames spoiled than the first, so that they mend one another."""
+    for spacecraft in ("isee3", "voyager1"):
+        tapes, rounds = [bench.spoiled_week(spacecraft, number) for number in (1, 2)], []
+        for _ in range(5):
+            with TemporaryDirectory(dir=bench.folder) as store:
+                rounds.append([seconds(partial(ingest, tape, store)) for tape in tapes])
+        first, second = map(statistics.median, zip(*rounds, strict=True))
+        yield Figure(f"A second copy of a week, {spacecraft}", second, "the first", first, 2)
 
 
 def query(bench: Workbench) -> Iterator[Figure]:
@@ -72,10 +85,14 @@ def starting(bench: Workbench) -> Iterator[Figure]:
         yield Figure(name, own, "importing pyarrow.parquet", baseline, 2)
 
 
-def _last_merge(bench: Workbench, store: str, count: int) -> Callable[[], object]:
-    tape = bench.small(count - 1)
-    record = next(each for each in open_store(store).tapes() if each.name == tape.name)
-    history.withdraw(Files(store), record)
+def _last_merges(stores: dict[str, int], tape_of: Callable[[int], Path]) -> list[float]:
+    rounds = [[seconds(_last_merge(tape_of(count), store)) for store, count in stores.items()] for _ in range(21)]
+    return [statistics.median(each) for each in zip(*rounds, strict=True)]
+
+
+def _last_merge(tape: Path, store: str) -> Callable[[], object]:
+    for record in (each for each in open_store(store).tapes() if each.name == tape.name):
+        history.withdraw(Files(store), record)
     job = before_merge(tape, store)
     return lambda: against_store.merge(job)
 
@@ -95,10 +112,11 @@ def _requests_on_s3(bench: Workbench, stores: dict[str, int]) -> list[float]:
     for store, count in stores.items():
         s3, bucket, snapshot = fsspec.filesystem("s3"), f"tapes-{count}", open_store(store).snapshot
         s3.mkdir(bucket)
-        last = sorted(snapshot.members(), key=lambda each: each.start)[-3:]
+        last = sorted(snapshot.members(), key=lambda each: each.start)[-5:]
         folders = {
             "snapshots",
             *(each.work for each in last),
+            *(stage for each in last for stage in read_manifest(Files(store), each.work).recipe.inputs),
             *(folder_of(path) for each in last for part in each.parts for path in part.files),
         }
         paths = [
@@ -107,7 +125,7 @@ def _requests_on_s3(bench: Workbench, stores: dict[str, int]) -> list[float]:
             *(path for each in folders for path in Files(store).list(each)),
         ]
         s3.pipe({f"{bucket}/{path}": Files(store).read(path) for path in paths})
-        merge = _last_merge(bench, f"s3://{bucket}", count)
+        merge = _last_merge(bench.small(count - 1), f"s3://{bucket}")
         requests.clear()
         merge()
         counts.append(float(len(requests)))

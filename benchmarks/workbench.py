@@ -3,15 +3,20 @@
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.simulators import simulate
 from crs_core.pipeline import against_store, intake
-from crs_core.settings.schema import Settings
+from crs_core.pipeline.opening import open_tape
+from crs_core.settings.schema import Limits, Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.simulation.scenario import Scenario
 
 WEEK_MS = 7 * MS_PER_DAY
 SMALL_TAPES = 500
+# A record's length; the place and the value of its first quality flags; and a byte of the frames that they cover.
+_SPOILING = {"isee3": (3528, 20, 0x55, 52), "voyager1": (2360, 55, 0x10, 283)}
 _SMALL_MS = 8 * 3_600_000
 _START = Scenario.start + 320_000  # inside a volume, so that neighbouring tapes share one
 
@@ -37,10 +42,20 @@ class Workbench:
         scenario = Scenario(start, weeks * WEEK_MS, number + 1, event_fill=0.9)
         return self._tape(f"{spacecraft}-{weeks}w-{number:02}.tap", spacecraft, scenario)
 
-    def small(self, number: int) -> Path:
-        return self._tape(
-            f"small-{number:03}.tap", "isee3", Scenario(_START + number * _SMALL_MS, _SMALL_MS, number + 1)
-        )
+    def small(self, number: int, early_ms: int = 0) -> Path:
+        scenario = Scenario(_START + number * _SMALL_MS - early_ms, _SMALL_MS, number + 1)
+        return self._tape(f"small-{number:03}{'-early' * bool(early_ms)}.tap", "isee3", scenario)
+
+    def spoiled_week(self, spacecraft: str, seed: int) -> Path:
+        """Every other record has a few frames marked poor, and a wrong byte among them."""
+        sound, chance = self.week(0, spacecraft).read_bytes(), np.random.default_rng(seed)
+        data, records = np.frombuffer(sound, np.uint8).copy(), open_tape(sound, Limits())[0].records
+        size, flags, mark, spoiled = _SPOILING[spacecraft]
+        starts = records["offset"][(records["length"] == size) & (records["number"] > 1)]
+        starts = starts[chance.random(len(starts)) < 0.5]
+        data[starts + flags], data[starts + spoiled] = mark, seed
+        (path := self.folder / f"{spacecraft}-copy-{seed}.tap").write_bytes(data.tobytes())
+        return path
 
     @cached_property
     def many_tapes(self) -> str:

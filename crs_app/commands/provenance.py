@@ -15,7 +15,7 @@ def register(commands: Commands) -> None:
 
 
 def provenance(arguments: Arguments) -> int:
-    """Show the tapes that competed for a volume and why one won, with their records, settings and flow runs."""
+    """Show the tapes behind a volume and what each gave, with their records, settings and flow runs."""
     from crs_core.upkeep.provenance import provenance as trace
 
     found = trace(open_store(arguments), arguments.spacecraft, arguments.time)
@@ -31,6 +31,7 @@ def provenance(arguments: Arguments) -> int:
             ("quality sum", None if tape["dqsum"] is None else f"{tape['dqsum']:,}"),
             ("covers", "; ".join(tape["covers"])),
             ("read from", "; ".join(spans) or None),
+            *(("disagrees", each) for each in tape.get("disagreements", ())),
             ("merged in", f"snapshot {tape['merged_in_snapshot']}"),
             ("WORK", tape["work_files"][0].rpartition("/")[0]),
         ]

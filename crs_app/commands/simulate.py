@@ -13,7 +13,11 @@ _MS_PER_HOUR = 3_600_000
 def register(commands: Commands) -> None:
     parser = add_command(commands, "simulate", simulate, "write a simulated tape")
     parser.add_argument(
-        "spacecraft", nargs="?", default="isee3", type=spacecraft_name, help="isee3 (the default), voyager1, voyager2, helios1 or helios2"
+        "spacecraft",
+        nargs="?",
+        default="isee3",
+        type=spacecraft_name,
+        help="isee3 (the default), voyager1, voyager2, helios1 or helios2",
     )
     parser.add_argument("-o", "--output", metavar="FILE", help="default: simulated-SPACECRAFT-DATE.tap")
     parser.add_argument("--start", metavar="T", type=time, default=Scenario.start, help="default: 1978-09-22")

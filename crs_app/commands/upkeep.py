@@ -49,7 +49,7 @@ def rollback(arguments: Arguments) -> int:
 
 
 def withdraw(arguments: Arguments) -> int:
-    """The volumes that a tape had won go to the next best. Its bytes stay, and `crs rerun TAPE` puts it back."""
+    """The encyclopedia becomes what the other tapes would have given. Its bytes stay, and `crs rerun TAPE` puts it back."""
     from crs_core.store import catalog
     from crs_core.upkeep import history as chain
 

@@ -10,7 +10,7 @@ Columns = dict[str, Array]
 """Arrays of one length, by name. A row may itself be an array, such as a block's 64 quality flags."""
 
 
-def take(columns: Columns, rows: Array) -> Columns:
+def take(columns: Columns, rows: Array | slice) -> Columns:
     return {name: values[rows] for name, values in columns.items()}
 
 

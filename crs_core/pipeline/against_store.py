@@ -13,7 +13,7 @@ from crs_core.missions.registry import FORMATS
 from crs_core.pipeline import steps
 from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
-from crs_core.reduction.format import Facts, Inputs, Product
+from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
 from crs_core.store import catalog, outputs, work
 from crs_core.store.catalog import StageRecord, TapeRecord
@@ -106,7 +106,10 @@ def update_catalog(job: Job, attempt: int = 1) -> Report:
         plan = recipes(tape, job.settings)
         manifests = {name: outputs.read_manifest(job.files, recipe.folder) for name, recipe in plan.items()}
         stages = {name: (each.facts, each.findings) for name, each in manifests.items()}
-        report = compile_report(tape.name, job.sha256, stages | {"merge": (job.merged, Findings())})
+        merged = dict(job.merged)
+        report = compile_report(
+            tape.name, job.sha256, stages | {"merge": (merged, Findings(merged.pop("warnings", [])))}
+        )
         job.files.write_json(catalog.report_path(job.sha256), report)
         tape.start, tape.stop, tape.warnings = report.fact("start"), report.fact("stop"), report.findings.count
         tape.state, tape.process = "done", None
@@ -187,4 +190,17 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
     )
     product = steps.run_stage(tape_format, name, inputs)
-    return work.in_parts(product, tape_format.collection or tape_format.name) if name == "work" else product
+    if name != "work":
+        return product
+    return work.in_parts(product, tape_format.collection or tape_format.name, _reduction(tape_format, job.settings))
+
+
+def _reduction(tape_format: Format, settings: Settings) -> Facts | None:
+    """Formats of one spacecraft extract their blocks differently, and reduce them alike."""
+    if "monitor" not in (stages := tape_format.stages):
+        return None
+    uses = sorted({key for stage in stages.values() for key in stage.uses})
+    return {
+        "settings": settings.values(uses),
+        "versions": [s.version for name, s in stages.items() if name != "extract"],
+    }

@@ -13,6 +13,7 @@ from crs_core.reduction import chapters as chaptering
 from crs_core.reduction import coincidence, readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
 from crs_core.reduction.coincidence import Term
+from crs_core.reduction.copies import Carried, with_mended
 from crs_core.reduction.format import Facts, Inputs, Product, Stage
 from crs_core.reduction.readouts import Readouts
 from crs_core.reduction.verses import EventSlots, Verse
@@ -68,6 +69,8 @@ class Instrument:
     parts_of_rates: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The rates of which each derived rate is made."""
     detector_power: DetectorPower | None = None
+    frame_contents: Sequence[Carried] = ()
+    """Which frames carry the decoded columns. Without it, copies of a block cannot mend one another."""
 
     def slot(self, rate: str) -> int:
         return self.rate_names.index(rate) + 1
@@ -83,26 +86,36 @@ class Instrument:
 
 def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tuple[str, ...]) -> dict[str, Stage]:
     return {
-        "monitor": Stage(partial(monitor, instrument), 3, ("monitor", "trend", *monitor_uses)),
-        "analyze": Stage(partial(analyze, instrument), 2, ("volumes",)),
-        "work": Stage(partial(write_work, instrument), 3, ("monitor.quality_level", "volumes.seconds", *work_uses)),
+        "monitor": Stage(partial(monitor, instrument), 4, ("monitor", "trend", *monitor_uses)),
+        "analyze": Stage(partial(analyze, instrument), 3, ("volumes",)),
+        "work": Stage(
+            partial(write_work, instrument), 4, ("monitor.quality_level", "volumes.seconds", "merge.rule", *work_uses)
+        ),
     }
 
 
 def monitor(instrument: Instrument, inputs: Inputs) -> Product:
     extracted, settings = inputs.product("extract").columns("blocks"), inputs.settings
-    order = timeline.order_blocks(extracted, instrument.clock_cycle, instrument.block_bytes, settings.monitor)
-    blocks = timeline.in_order(extracted, order.marks["row"])
-    marks, own_facts = instrument.mark_blocks(blocks, order.marks, settings)
-    marks = readouts.judge(marks, blocks["counts"], settings)
+    order = timeline.order_blocks(
+        extracted, instrument.clock_cycle, instrument.block_bytes, settings.monitor, instrument.frame_contents
+    )
+    blocks = with_mended(timeline.in_order(extracted, order.marks["row"]), order.mended)
+    marks, own_facts = judged(instrument, blocks, order.marks, settings)
     for warning in own_facts.pop("warnings", ()):
         order.findings.warn(warning)
     facts = order.facts | readouts.quality_facts(marks, instrument.rate_names) | own_facts
-    return Product({"marks": tables.pack(marks)}, facts, order.findings)
+    mended = {"mended": tables.pack(order.mended)} if len(order.mended["place"]) else {}
+    return Product({"marks": tables.pack(marks)} | mended, facts, order.findings)
+
+
+def judged(instrument: Instrument, blocks: Columns, marks: Columns, settings: Settings) -> tuple[Columns, Facts]:
+    """The timeline's marks, with the instrument's conditions and each readout's verdicts."""
+    marks, facts = instrument.mark_blocks(blocks, marks, settings)
+    return readouts.judge(marks, blocks["counts"], settings), facts
 
 
 def analyze(instrument: Instrument, inputs: Inputs) -> Product:
-    blocks, marks = _monitored(inputs)
+    blocks, marks = monitored_blocks(inputs)
     chapters = chaptering.divide(marks, inputs.settings.volumes)
     readout_chapter = chaptering.chapter_of_readouts(marks, chapters)
     shared = chaptering.introductions(marks, chapters, inputs.settings.volumes)
@@ -129,7 +142,7 @@ def analyze(instrument: Instrument, inputs: Inputs) -> Product:
 
 
 def write_work(instrument: Instrument, inputs: Inputs) -> Product:
-    blocks, marks = _monitored(inputs)
+    blocks, marks = monitored_blocks(inputs)
     analyzed, settings = inputs.product("analyze"), inputs.settings
     header, assigned = inputs.product("verify").facts, analyzed.columns("blocks")
     marks["readout_chapter"] = assigned["readout_chapter"]
@@ -172,6 +185,14 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
     return Product(built, {"rows": {name: len(table) for name, table in built.items()}})
 
 
-def _monitored(inputs: Inputs) -> tuple[Columns, Columns]:
-    marks = inputs.product("monitor").columns("marks")
-    return timeline.in_order(inputs.product("extract").columns("blocks"), marks["row"]), marks
+def blocks_in_order(extract: Product, monitored: Product, rows: Array) -> Columns:
+    """The blocks to which the monitor's marks belong."""
+    blocks = timeline.in_order(extract.columns("blocks"), rows)
+    return with_mended(blocks, monitored.columns("mended")) if "mended" in list(monitored.tables) else blocks
+
+
+def monitored_blocks(inputs: Inputs) -> tuple[Columns, Columns]:
+    """The blocks in time order and their marks, row for row."""
+    marks = (monitored := inputs.product("monitor")).columns("marks")
+    blocks = blocks_in_order(inputs.product("extract"), monitored, marks["row"])
+    return blocks, marks | {"row": np.arange(len(marks["row"]))}

@@ -1,21 +1,26 @@
 """Put a tape's blocks in time order: wild times go, repeats count once, and gaps are marked."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, changes, following, previous, run_starts, take
+from crs_core.basics.arrays import Array, Columns, changes, following, previous, take
+from crs_core.basics.text import counted
 from crs_core.basics.user_times import iso
+from crs_core.reduction.copies import CLOCK_SLACK_MS, Carried, best_copies
+from crs_core.reduction.copies import EXCELLENT as EXCELLENT
+from crs_core.reduction.copies import FILL as FILL
+from crs_core.reduction.copies import GOOD as GOOD
+from crs_core.reduction.copies import POOR as POOR
 from crs_core.reduction.format import Facts
 from crs_core.settings.schema import Monitor
 from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage, place
 
-FILL, POOR, GOOD, EXCELLENT = range(4)
 QUALITY_NAMES = {FILL: "fill", POOR: "poor", GOOD: "good", EXCELLENT: "excellent"}
 
 LONGEST_WILD_RUN = 4  # the most blocks that share a record
-_CLOCK_SLACK_MS = 10_000  # quick-look times may be 5 s off, either way
 _CLOCK_DRIFT = 0.002
 _MOST_GAPS_LISTED = 100
 
@@ -42,9 +47,13 @@ class Timeline:
     marks: Columns
     facts: Facts
     findings: Findings
+    mended: Columns = field(default_factory=lambda: {"place": np.zeros(0, np.int64)})
+    """The blocks that are made of frames from several of their repeats."""
 
 
-def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: Monitor) -> Timeline:
+def order_blocks(
+    blocks: Columns, clock_cycle: int, block_bytes: int, settings: Monitor, contents: Sequence[Carried] = ()
+) -> Timeline:
     """Needs each block's time, length_ms, clock, tick_ms, frame_quality, in_file_span and origin."""
     findings = Findings()
     quality = blocks["frame_quality"]
@@ -59,19 +68,14 @@ def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: 
     for row in backwards.tolist():
         findings.warn(f"{place_of(blocks, row)}: time runs back to {iso(blocks['time'][row])}; put in order")
 
-    rows = _best_of_repeats(blocks, quality, sane)
-    time, length = blocks["time"][rows], blocks["length_ms"][rows]
-    gap = time - previous(time + length + length // 2, time[:1]) > 0
-    mode_change = changes(length)
-    marks = {
-        "row": rows,
-        "time": time,
-        "stop": np.minimum(time + length, following(time, np.iinfo(np.int64).max)),
-        "frame_quality": quality[rows],
-        "gap": gap,
-        "mode_change": mode_change,
-        "stretch": np.cumsum(gap | mode_change, dtype=np.int32),
-    }
+    best = best_copies(blocks, quality, sane, np.zeros(len(quality), np.int8), contents, clock_cycle)
+    if len(disputed := np.flatnonzero(best.outcomes["disputed"])):
+        findings.warn(
+            f"good frames differ between {counted(len(disputed), 'repeated block')}, the first at "
+            f"{place_of(blocks, disputed[0])}; the better quality counts, then the majority, then the better block"
+        )
+    marks = in_sequence(blocks, best.rows, best.quality)
+    rows, time, gap = marks["row"], marks["time"], marks["gap"]
     facts = {
         "blocks": len(rows),
         "repeated_blocks": len(sane) - len(rows),
@@ -82,20 +86,36 @@ def order_blocks(blocks: Columns, clock_cycle: int, block_bytes: int, settings: 
             f"{iso(marks['stop'][row - 1])} to {iso(time[row])}" for row in np.flatnonzero(gap)[:_MOST_GAPS_LISTED]
         ],
     }
-    return Timeline(marks, facts, findings)
+    return Timeline(marks, facts, findings, best.mended(blocks, contents))
+
+
+def in_sequence(blocks: Columns, rows: Array, quality: Array, broken: Array | bool = False) -> Columns:
+    """The first marks, for distinct blocks in time order. `broken` adds gaps that the times do not show."""
+    time, length = blocks["time"][rows], blocks["length_ms"][rows]
+    gap = (time - previous(time + length + length // 2, time[:1]) > 0) | broken
+    mode_change = changes(length)
+    return {
+        "row": rows,
+        "time": time,
+        "stop": np.minimum(time + length, following(time, np.iinfo(np.int64).max)),
+        "frame_quality": quality,
+        "gap": gap,
+        "mode_change": mode_change,
+        "stretch": np.cumsum(gap | mode_change, dtype=np.int32),
+    }
 
 
 def clock_agrees(elapsed_ms: Array | int, ticks: Array, tick_ms: Array, clock_cycle: int) -> Array:
     """Whether a clock that wraps has counted the time that passed."""
     counted = ((ticks + clock_cycle // 2) % clock_cycle - clock_cycle // 2) * tick_ms
-    agrees: Array = np.abs(elapsed_ms - counted) <= _CLOCK_SLACK_MS + _CLOCK_DRIFT * np.abs(counted)
+    agrees: Array = np.abs(elapsed_ms - counted) <= CLOCK_SLACK_MS + _CLOCK_DRIFT * np.abs(counted)
     return agrees
 
 
 def spans_overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
     """By more than two tapes may differ in their timing. One block read twice overlaps by far more."""
     shared = min(one[1], other[1]) - max(one[0], other[0])
-    return one == other or shared > min(_CLOCK_SLACK_MS, (one[1] - one[0]) // 2, (other[1] - other[0]) // 2)
+    return one == other or shared > min(CLOCK_SLACK_MS, (one[1] - one[0]) // 2, (other[1] - other[0]) // 2)
 
 
 def in_order(blocks: Columns, rows: Array) -> Columns:
@@ -109,18 +129,6 @@ def _warn_of_flagged(blocks: Columns, settings: Monitor, findings: Findings) -> 
     new_record = changes(blocks["record"]) | changes(blocks["file"]) | ~previous(blocks["flagged"], False)
     for row in np.flatnonzero(blocks["flagged"] & new_record).tolist():
         findings.warn(f"{place_of(blocks, row)} was read with an error; {outcome}")
-
-
-def _best_of_repeats(blocks: Columns, quality: Array, rows: Array) -> Array:
-    rows = rows[np.argsort(blocks["time"][rows], kind="stable")]
-    time, length = blocks["time"][rows], blocks["length_ms"][rows]
-    repeat = np.diff(time) < np.minimum(length[1:], length[:-1]) // 2
-    if not repeat.any():
-        return rows
-    moment = np.concatenate([[0], np.cumsum(~repeat)])
-    ranked = np.lexsort((rows, -quality[rows].sum(axis=1, dtype=np.int64), moment))
-    best: Array = rows[ranked[run_starts(moment[ranked])]]
-    return best
 
 
 def _wild_times(blocks: Columns, clock_cycle: int) -> Array:

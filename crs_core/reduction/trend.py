@@ -3,6 +3,7 @@
 import numpy as np
 
 from crs_core.basics.arrays import Array
+from crs_core.reduction.reach import TREND_REACH
 from crs_core.settings.schema import Trend
 
 # The low four bits of a classic rate word that records both comparisons.
@@ -21,9 +22,10 @@ def check_trend(counts: Array, series: Array, stretch: Array, settings: Trend) -
     order = np.argsort(series.ravel(), kind="stable")[series.size - np.count_nonzero(series) :]
     member, value = series.ravel()[order], counts.ravel()[order]
     compared = member[1:] == member[:-1]
+    row = order // counts.shape[1]
+    compared &= np.diff(row) <= TREND_REACH
     if stretch[0] != stretch[-1]:
-        part = stretch[order // counts.shape[1]]
-        compared &= part[1:] == part[:-1]
+        compared &= np.diff(stretch[row]) == 0
     failed = compared & disagree(value[:-1], value[1:], settings)
     bits = np.zeros(len(order), np.uint8)
     bits[:-1] = compared * np.uint8(COMPARED_NEXT) | failed * np.uint8(FAILED_NEXT)

@@ -111,6 +111,11 @@ class Telescope(Section, frozen=True):
     dead_layer_mm: dict[str, Annotated[float, Meta(ge=0, le=1e4)]] = {}
 
 
+class Merge(Section, frozen=True):
+    rule: Literal["union", "volume"] = "union"
+    """Whether tapes that overlap give their best frames together, or the better one takes each volume."""
+
+
 class Retries(Section, frozen=True):
     """For a stage whose fault may pass. The delay doubles each time."""
 
@@ -147,6 +152,7 @@ class Settings(Section, frozen=True):
     """By spacecraft and telescope."""
     retries: Retries = Retries()
     inbox: Inbox = Inbox()
+    merge: Merge = Merge()
 
     def values(self, keys: Iterable[str]) -> dict[str, Any]:
         """The values of dotted keys, each a section or a setting in one."""

@@ -1,7 +1,7 @@
-"""The merge rule: which tapes are kept in a volume that several of them reach."""
+"""The contest for a volume, between tapes that cannot be united."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,12 +13,17 @@ from crs_core.store.snapshots import Member
 
 @dataclass
 class Claim:
-    """What one tape offers for one volume."""
+    """What a tape, or a group of kin, offers for one volume."""
 
     member: Member
     dqsum: int = 0
     spans: list[tuple[int, int]] = field(default_factory=list)
     beaten_by: "Claim | None" = None
+    tapes: "list[Claim]" = field(default_factory=list)
+    """Each tape's own claim. Kin make one claim together, under the one of them with the later name."""
+
+    def holds(self, member: Member) -> bool:
+        return any(each.member.sha256 == member.sha256 for each in self.tapes)
 
     @property
     def rank(self) -> tuple[int, str, str]:
@@ -42,7 +47,11 @@ class Claim:
         return f"it overlaps {winner.member.name}, which {why}"
 
 
-def contest(coverage: Iterable[tuple[Member, Columns]], volumes: np.ndarray) -> dict[int, list[Claim]]:
+def contest(
+    coverage: Iterable[tuple[Member, Columns]],
+    volumes: np.ndarray,
+    are_kin: Callable[[Member, Member], bool] = lambda one, other: False,
+) -> dict[int, list[Claim]]:
     """Each volume's claims from best to worst. A claim stands unless a better one that stands overlaps it."""
     claims: dict[int, dict[str, Claim]] = defaultdict(dict)
     for member, chapters in coverage:
@@ -52,12 +61,38 @@ def contest(coverage: Iterable[tuple[Member, Columns]], volumes: np.ndarray) -> 
             claim = claims[volume].setdefault(member.sha256, Claim(member))
             claim.dqsum += dqsum
             claim.spans.append((start, stop))
-    ranked = {volume: sorted(each.values(), key=lambda c: c.rank, reverse=True) for volume, each in claims.items()}
+    ranked = {
+        volume: sorted(_grouped(each.values(), are_kin), key=lambda c: c.rank, reverse=True)
+        for volume, each in claims.items()
+    }
     for order in ranked.values():
         for index, claim in enumerate(order):
             standing = (better for better in order[:index] if better.beaten_by is None)
             claim.beaten_by = next((better for better in standing if better.overlaps(claim)), None)
     return ranked
+
+
+def _grouped(claims: Iterable[Claim], are_kin: Callable[[Member, Member], bool]) -> list[Claim]:
+    groups: list[list[Claim]] = []
+    for claim in sorted(claims, key=lambda each: each.rank[1:], reverse=True):
+        group = next((each for each in groups if are_kin(each[0].member, claim.member)), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(claim)
+    return [
+        Claim(each[0].member, _joint_dqsum(each), [s for c in each for s in c.spans], tapes=each) for each in groups
+    ]
+
+
+def _joint_dqsum(claims: list[Claim]) -> int:
+    """Each tape's sum, in the share of its time that no better one of them covers."""
+    total, covered = 0.0, list[tuple[int, int]]()
+    for claim in sorted(claims, key=lambda each: each.rank, reverse=True):
+        length = sum(stop - start for start, stop in claim.spans)
+        shared = sum(max(min(a[1], b[1]) - max(a[0], b[0]), 0) for a in claim.spans for b in covered)
+        total += claim.dqsum * (1 - min(shared / max(length, 1), 1))
+        covered += claim.spans
+    return round(total)
 
 
 def kept(claims: list[Claim]) -> list[Member]:

@@ -1,6 +1,6 @@
 """Add a tape to the encyclopedia, or take one out.
 
-The files that stand for a part depend only on the tapes that reach into its span. So the
+The files that stand for a part depend only on the tapes that reach into its span or lie close to it. So the
 encyclopedia depends on the set of tapes and never on their order, and a change touches only its
 neighbours.
 """
@@ -50,7 +50,9 @@ class Merger:
         commit = Commit("merge", member.name, self._flow_run_id)
         snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
         rivals = self._rivals(snapshot, member, member.start, member.stop)
-        return {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
+        facts = {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
+        warnings = self._volume_rule.warnings(snapshot, member, facts) if member.collection == work.ENCY else []
+        return facts | ({"warnings": warnings} if warnings else {})
 
     def remove(self, sha256: str, name: str) -> Snapshot:
         def without(base: Snapshot) -> Snapshot | None:
@@ -75,13 +77,15 @@ class Merger:
         )
 
     def _settle(self, snapshot: Snapshot, changed: Iterable[Member]) -> Snapshot:
-        """Work out again every part that the changed tapes reach into."""
-        for span in changed:
+        """Work out again every part that the changed tapes can alter."""
+        for tape in changed:
             updated = []
-            for member in _competing(snapshot, span, span.start, span.stop):
+            has_volumes = tape.collection == work.ENCY
+            start, stop = self._volume_rule.affected(snapshot, tape) if has_volumes else (tape.start, tape.stop)
+            for member in _competing(snapshot, tape, start, stop):
                 parts = [
                     replace(part, files=self._live_files(snapshot, member, index))
-                    if part.start < span.stop and part.stop > span.start
+                    if part.start < stop and part.stop > start
                     else part
                     for index, part in enumerate(member.parts)
                 ]
@@ -94,7 +98,10 @@ class Merger:
         part = member.parts[index]
         rivals = self._rivals(snapshot, member, part.start, part.stop)
         rule = self._rule(member)
-        plan = rule.plan(member, index, rivals) if rivals else None
+        if rule is self._volume_rule:
+            plan: Any = self._volume_rule.change(snapshot, member, index, rivals)
+        else:
+            plan = rule.plan(member, index, rivals) if rivals else None
         if not plan:
             return work.own_files(member, index)
         recipe = Recipe("ency", MERGE_VERSION, [f"{member.work}/{index}"], rule.describe(plan))

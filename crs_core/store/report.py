@@ -52,6 +52,10 @@ class Report(msgspec.Struct):
         ]
         if lost := self.fact("volumes_lost"):
             parts.append(f"{counted(lost, 'volume')} lost to other tapes")
+        if self.fact("united_with"):
+            parts.append(
+                f"{counted(self.fact('frames_added'), 'frame')} added and {self.fact('frames_confirmed'):,} confirmed"
+            )
         if share := self.fact("salvaged"):
             parts.append(f"salvaged with {share}")
         if self.findings.count:

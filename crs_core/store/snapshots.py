@@ -89,6 +89,15 @@ class Snapshot:
             chosen &= to_numpy(self.rows["start"]) < stop
         return msgspec.convert(self.rows.filter(chosen).to_pylist(), list[Member])
 
+    def beside(self, member: Member) -> list[Member]:
+        """The others of its collection that overlap it, and the nearest on either side."""
+        chosen = self._where({"spacecraft": member.spacecraft, "collection": member.collection})
+        start, stop = (to_numpy(self.rows[name])[chosen] for name in ("start", "stop"))
+        low = max(stop[stop <= member.start].tolist(), default=member.start + 1) - 1
+        high = min(start[start >= member.stop].tolist(), default=member.stop - 1) + 1
+        near = self.members(low, high, spacecraft=member.spacecraft, collection=member.collection)
+        return [each for each in near if each.sha256 != member.sha256]
+
     def member(self, sha256: str) -> Member | None:
         return next(iter(self.members(None, None, sha256=sha256)), None)
 

@@ -14,13 +14,26 @@ Tables = Mapping[str, pa.Table]
 
 
 def select_volumes(source: Tables, volumes: Array) -> Tables:
-    return {name: table.filter(np.isin(tables.to_numpy(table["volume"]), volumes)) for name, table in source.items()}
+    return {name: _rows_of(table, volumes) for name, table in source.items()}
+
+
+def _rows_of(table: pa.Table, volumes: Array) -> pa.Table:
+    """Tables are in the order of their volumes, so a run of volumes needs no copy."""
+    own = tables.to_numpy(table["volume"])
+    first, last = np.searchsorted(own, volumes), np.searchsorted(own, volumes, side="right")
+    if len(volumes) and (first[1:] == last[:-1]).all():
+        return table.slice(first[0], last[-1] - first[0])
+    return table.filter(np.isin(own, volumes))
 
 
 def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
     """Chapters are numbered anew in time order. A shared volume's introduction is the first source's."""
     if len(sources) == 1:
         return {name: table for name, table in sources[0].items() if len(table)}
+    in_turn = sorted(sources, key=lambda each: each["volumes"]["volume"][0].as_py())
+    if (np.diff(np.concatenate([tables.to_numpy(each["volumes"]["volume"]) for each in in_turn])) > 0).all():
+        names = dict.fromkeys(name for each in sources for name, table in each.items() if len(table))
+        return {name: _joined([each[name] for each in in_turn if name in each]) for name in names}
     chapters = tables.unpack(pa.concat_tables(each["chapters"].select(["volume", "start"]) for each in sources))
     order = np.lexsort((chapters["start"], chapters["volume"]))
     numbers = np.empty(len(order), np.int16)

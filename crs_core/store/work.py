@@ -1,6 +1,6 @@
 """WORK as the store keeps it: in parts, so that a merge rewrites little.
 
-Tapes that follow one another share one volume. The first and the last volume are therefore parts of
+Tapes that follow one another alter each other's first and last hours. Those are therefore parts of
 their own, and the body between them goes into the encyclopedia as it is.
 """
 
@@ -22,10 +22,13 @@ from crs_core.store.snapshots import Member, Part
 
 ENCY = "ency"
 _COVERAGE = "coverage"
+_END_MS = 5 * 3_600_000  # the reach of the reduction at the usual bit rates, and an hour of overlap
 
 
-def in_parts(work: Product, collection: str) -> Product:
+def in_parts(work: Product, collection: str, reduction: Facts | None = None) -> Product:
+    """`reduction` tells how blocks were reduced, so that a merge can unite them with others."""
     stored, layout = _volumes_in_parts(work) if "volumes" in work.tables else _rows_in_one_part(work, collection)
+    layout |= {"reduction": reduction} if reduction else {}
     return Product(stored, work.facts | {"layout": msgspec.to_builtins(layout)}, work.findings)
 
 
@@ -46,7 +49,8 @@ def _coverage(chapters: pa.Table) -> pa.Table:
 def _volumes_in_parts(work: Product) -> tuple[dict[str, pa.Table], Facts]:
     volumes = tables.unpack(work.tables["volumes"].select(["volume", "start", "stop"]))
     count = len(volumes["volume"])
-    cuts = sorted({0, 1, count - 1, count})
+    head, tail = np.searchsorted(volumes["start"], [volumes["start"][0] + _END_MS, volumes["stop"][-1] - _END_MS])
+    cuts = [0, int(head), int(tail), count] if head < tail else [0, count]
     bounds = np.append(volumes["volume"], volumes["volume"][-1] + 1)[cuts]
     stored = {_COVERAGE: _coverage(work.tables["chapters"])}
     parts = [Part(int(volumes["start"][a]), int(volumes["stop"][b - 1]), []) for a, b in pairwise(cuts)]

@@ -31,7 +31,7 @@ def history(files: Files, limit: int | None = None) -> list[Facts]:
 
 
 def withdraw(files: Files, tape: TapeRecord) -> Snapshot:
-    """The tape's bytes stay in the store, and the volumes that it had won go to the next best."""
+    """The tape's bytes stay in the store, and the encyclopedia becomes what the others would have given."""
     if tape.sha256 is None:
         catalog.forget(files, tape)
         return snapshots.latest(files)

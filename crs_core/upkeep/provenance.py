@@ -9,8 +9,10 @@ from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError
 from crs_core.basics.user_times import iso
 from crs_core.missions.registry import INSTRUMENTS, TABLES
+from crs_core.reduction.copies import OUTCOMES
 from crs_core.reduction.format import Facts
 from crs_core.store import outputs, work
+from crs_core.store.contribution import contributions
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
 from crs_core.store.row_rule import RowRule
@@ -34,19 +36,24 @@ def _of_volume(store: Store, spacecraft: str, time: int) -> Facts:
     start = int(tape_dates.volume_start(volume, seconds)[0])
     stop = start + seconds * 1000
     members = store.snapshot.members(start, stop, spacecraft=spacecraft, collection=work.ENCY)
-    claims = VolumeRule(store.storage).claims(members, volume).get(int(volume[0]), [])
+    rule = VolumeRule(store.storage)
+    claims = rule.claims(members, volume).get(int(volume[0]), [])
     parts = [part for member in members for part in member.parts if part.start <= start < part.stop]
-    return {
-        "volume": int(volume[0]),
-        "start": iso(start),
-        "stop": iso(stop),
-        "files": [store.storage.url_of(path) for part in parts for path in part.files],
-        "tapes": [
-            _origin(store.storage, claim.member, start, claim.spans, int(volume[0]))
-            | {"kept": claim.beaten_by is None, "reason": claim.reason(claims), "dqsum": claim.dqsum}
-            for claim in claims
-        ],
-    }
+    tapes = []
+    for claim in claims:
+        kin = [each.member for each in claim.tapes]
+        frames = contributions(rule.kin, kin, start, stop) if len(kin) > 1 else {}
+        for own in claim.tapes:
+            facts, reason = frames.get(own.member.sha256, {}), claim.reason(claims)
+            if facts and claim.beaten_by is None:
+                others = ", ".join(each.name for each in kin if each is not own.member)
+                reason = f"united with {others}: of its frames, " + ", ".join(
+                    f"{facts[f'frames_{n}']:,} {n}" for n in OUTCOMES
+                )
+            origin = _origin(store.storage, own.member, start, own.spans, int(volume[0]))
+            tapes.append(origin | {"kept": claim.beaten_by is None, "reason": reason, "dqsum": own.dqsum} | facts)
+    files = [store.storage.url_of(path) for part in parts for path in part.files]
+    return {"volume": int(volume[0]), "start": iso(start), "stop": iso(stop), "files": files, "tapes": tapes}
 
 
 def _of_moment(store: Store, spacecraft: str, time: int) -> Facts:

@@ -9,6 +9,7 @@ from crs_core.basics.text import counted
 from crs_core.basics.user_times import to_ms
 from crs_core.missions.isee3.redundancy import LAGS, Breaches, Counted, breaches, s3_lead
 from crs_core.reduction.comparisons import lead, sample_runs
+from crs_core.reduction.encygen import monitored_blocks
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Inputs
 from crs_core.settings.schema import Isee3
@@ -30,7 +31,7 @@ _LEFT_THE_HALO, _LEFT_THE_EARTH = to_ms("1982-06-01"), to_ms("1984-01-01")
 
 def check(inputs: Inputs, thorough: bool) -> list[Judgement]:
     """Unless `thorough`, a sample of a long tape is enough where it confirms the settings."""
-    blocks, marks = inputs.product("extract").columns("blocks"), inputs.product("monitor").columns("marks")
+    blocks, marks = monitored_blocks(inputs)
     settings, count = inputs.settings.isee3, len(marks["time"])
 
     def own(rows: Array) -> Counted:

@@ -91,6 +91,7 @@ INSTRUMENT = Instrument(
     readout_lag=1,
     parts_of_rates=_PARTS_OF_RATES,
     detector_power=DetectorPower("het_commands", power.lacks_detector),
+    frame_contents=telemetry.FRAME_CONTENTS,
 )
 _WORK_SETTINGS = ("isee3.analog_limits", "isee3.readout_lag")
 _MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.position_signed")

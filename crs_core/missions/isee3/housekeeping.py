@@ -3,8 +3,9 @@
 import msgspec
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, nearest_known
+from crs_core.basics.arrays import Array, Columns
 from crs_core.missions.isee3 import layout
+from crs_core.reduction.reach import median_near, nearest_near
 from crs_core.settings.schema import AnalogLimits
 
 VOLTS_PER_COUNT = 0.02
@@ -39,7 +40,7 @@ def celsius(readout: Array) -> Array:
 
 def held(values: Array, stretch: Array) -> Array:
     """Each block's reading, or the nearest one in the same unbroken stretch."""
-    source = nearest_known(~np.isnan(values), stretch)
+    source = nearest_near(~np.isnan(values), stretch)
     return np.where(source >= 0, values[source], np.nan)
 
 
@@ -72,17 +73,15 @@ def out_of_limits(analog: Columns, stretch: Array, limits: AnalogLimits) -> Colu
 
 
 def spin_periods(blocks: Columns, acceptable: Array, wild_fraction: float) -> tuple[Array, Array]:
-    """The period to use for each block, and whether the tape's median stands in for its own."""
+    """The period to use for each block, and whether the median of those near it stands in for its own."""
     halves, good = blocks["word_59"][:, layout.SPIN_STEPS], acceptable[:, layout.SPIN_STEPS]
     scale = np.array([256, 1]) / layout.SPIN_TICKS_PER_SECOND
     period = halves @ scale
     readable = good.all(axis=1) & (period > 0)
-    if readable.any():
-        median = np.median(period[readable])
-    elif good.any(axis=0).all():
+    median = median_near(np.where(readable, period, np.nan))
+    if np.isnan(median).any():
         # On a very gappy pass no block has both bytes, yet the period barely moves between blocks.
-        median = np.array([np.median(halves[good[:, n], n]) for n in range(2)]) @ scale or np.nan
-    else:
-        median = np.nan
+        by_bytes = np.column_stack([median_near(np.where(good[:, n], halves[:, n], np.nan)) for n in range(2)]) @ scale
+        median = np.where(np.isnan(median) & (by_bytes > 0), by_bytes, median)
     wild = ~(readable & (np.abs(period - median) <= wild_fraction * median))
     return np.where(wild, median, period), wild

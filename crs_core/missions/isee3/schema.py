@@ -25,7 +25,7 @@ TABLES = {
         *(field(name, "float64", f"{text}, mean", units) for name, (text, units) in ANALOG.items()),
         *(field(f"{name}_inferred", "bool", f"{name} was read outside the chapter") for name in ANALOG),
         *(field(f"position_{axis}_m", "float64", f"Solar ecliptic {axis}, mean", "m") for axis in "xyz"),
-        field("spin_period_s", "float64", "Mean of the normal spin readouts, or else the tape's median", "s"),
+        field("spin_period_s", "float64", "Mean of the normal spin readouts, or else the median of those near", "s"),
         field("spin_deviation_s", "float64", "Greatest distance of a normal readout from that mean", "s"),
         field("frames_normal_spin", "int32", "Minor frames in blocks with a normal spin readout"),
         field("frames_wild_spin", "int32", "Minor frames in blocks with a wild or unreadable one"),
@@ -37,7 +37,7 @@ TABLES = {
         field("vlet_position", "uint8", "VLET commutator position while the readouts accumulated"),
         *(field(f"het{n}_high_gain", "bool", f"HET {n} was in high gain then") for n in (1, 2)),
         field("spin_period_s", "float64", "Spin period used for the sectors", "s"),
-        field("wild_spin", "bool", "The tape's median stands in for the block's own spin period"),
+        field("wild_spin", "bool", "The median of those near stands in for the block's own spin period"),
     ],
     "rates": schema.RATES,
     "raw_rates": [

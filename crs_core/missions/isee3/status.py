@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, changes, following, latest_known, nearest_known, next_known, previous
+from crs_core.basics.arrays import Array, Columns, changes, following, previous
 from crs_core.missions.isee3 import commands, layout
 from crs_core.missions.isee3.housekeeping import POWER_ON_ABOVE
+from crs_core.reduction.reach import changed_since_read, latest_near, nearest_near, next_near
 from crs_core.reduction.timeline import FILL
 
 UNKNOWN = -1
@@ -60,7 +61,7 @@ def read_state(blocks: Columns, acceptable: Array, sound: Array | None = None) -
 
 def cycles(state: State, stretch: Array) -> Array:
     """Number the status cycles: an even block and the odd one after it."""
-    source = nearest_known(state.het_position != UNKNOWN, stretch)
+    source = nearest_near(state.het_position != UNKNOWN, stretch)
     odd = (source >= 0) & ((state.het_position[source] + np.arange(len(source)) - source) % 2 == 1)
     begins = ~odd | previous(odd, False) | changes(stretch)
     begins[0] = False
@@ -69,7 +70,7 @@ def cycles(state: State, stretch: Array) -> Array:
 
 def hold(values: Array, stretch: Array, at: Array | slice = slice(None)) -> Array:
     """The value last read, or else next read, in the same unbroken stretch."""
-    source = nearest_known(values != UNKNOWN, stretch)[at]
+    source = nearest_near(values != UNKNOWN, stretch)[at]
     return _known(values[source], source >= 0)
 
 
@@ -98,25 +99,23 @@ def status_changes(state: State, status: Array) -> Array:
         state.het_power,
         state.vlet_power,
     ]:
-        read = np.flatnonzero(values != UNKNOWN)
-        changed[read] |= changes(values[read])
+        changed |= changed_since_read(values, values != UNKNOWN)
     return changed
 
 
 def may_be_set(flag: Array, stretch: Array) -> Array:
     """An unreadable flag counts as set if it is set on either side."""
     known = flag != UNKNOWN
-    before, after = latest_known(known, stretch), next_known(known, stretch)
+    before, after = latest_near(known, stretch), next_near(known, stretch)
     maybe: Array = ((before >= 0) & (flag[before] == 1)) | ((after >= 0) & (flag[after] == 1))
     return maybe
 
 
 def shown_on(power: Array, blocks: Columns, frame_quality: Array, step: int) -> Array:
-    """Where events may be believed. On a tape with no acceptable reading, the others do if all of them say on."""
-    if (power != UNKNOWN).any():
-        return np.asarray(power == 1)
-    readings = blocks["word_58"][frame_quality[:, step] != FILL, step]
-    return np.full(len(power), len(readings) > 0 and (readings > POWER_ON_ABOVE).all())
+    """Where events may be believed. With no acceptable reading in reach, the others do if all of them say on."""
+    on, received = blocks["word_58"][:, step] > POWER_ON_ABOVE, frame_quality[:, step] != FILL
+    known, says_on, says_off = (nearest_near(each) >= 0 for each in (power != UNKNOWN, received & on, received & ~on))
+    return np.asarray(np.where(known, power == 1, says_on & ~says_off))
 
 
 def _known(values: Array, known: Array) -> Array:
@@ -135,10 +134,11 @@ def _power(blocks: Columns, acceptable: Array, sound: Array, step: int) -> Array
     """
     on, read = blocks["word_58"][:, step] > POWER_ON_ABOVE, acceptable[:, step].copy()
     read &= ~on | (_shared(on, sound[:, step]) != 0)
-    read[read] = ~on[read] | previous(on[read], True) | following(on[read], True)
+    before, after = previous(latest_near(read), -1), following(next_near(read), -1)
+    read &= ~on | (before < 0) | on[before] | (after < 0) | on[after]
     return _shared(on, read)
 
 
 def _shared(on: Array, read: Array) -> Array:
-    before, after = nearest_known(read), next_known(read)
+    before, after = nearest_near(read), next_near(read)
     return _known(on[before], (before >= 0) & ((after < 0) | (on[before] == on[after])))

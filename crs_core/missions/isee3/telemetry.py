@@ -5,9 +5,41 @@ import numpy as np
 from crs_core.basics.arrays import Array, Columns, bit_fields
 from crs_core.missions.isee3 import layout
 from crs_core.missions.isee3.layout import COUNTERS, FRAMES_PER_BLOCK, HET_EVENTS, VLET_EVENTS
+from crs_core.reduction.copies import Carried
 from crs_core.settings.schema import Isee3
 
 _FLAGS_OF_BYTE = (np.arange(256, dtype=np.uint8)[:, None] >> np.array([6, 4, 2, 0], np.uint8) & 3).view("u4")
+
+
+def _frame_contents() -> list[Carried]:
+    every, pairs = np.arange(FRAMES_PER_BLOCK), np.arange(0, FRAMES_PER_BLOCK, 2)
+    status = every[3::4]
+
+    def events(column: str, het: Array, vlet: Array, vlet_mask: int = -1, het_mask: int = -1) -> Carried:
+        return Carried(column, np.concatenate([het, vlet]), np.repeat([het_mask, vlet_mask], len(pairs)))
+
+    # A HET's counter lies in up to four frames' word 8, and a VLET's in three frames' word 7.
+    widths = np.array([layout.HET_RATE_BITS] * 16 + [layout.HET_SECTOR_BITS] * 8 + [24] * 16)
+    ends = np.concatenate([np.cumsum(widths[:24]), np.arange(16) * 32 + 24])
+    counters = []
+    for back in range(4):
+        frame = (ends - 1) // 8 - back
+        low, high = np.clip(ends - 8 * frame - 8, 0, widths), np.clip(ends - 8 * frame, 0, widths)
+        counters.append(Carried("counts", np.maximum(frame, 0), (1 << high) - (1 << low)))
+    return [
+        *counters,
+        events("tag", pairs, np.repeat(status, 2)),
+        events("pha1", pairs, pairs),
+        events("pha2", pairs + 1, pairs + 1, 0x3F),
+        events("pha2", pairs, pairs, 0x7C0, het_mask=0),
+        events("pha3", pairs + 1, pairs + 1),
+        Carried("vlet_status", status),
+        *(Carried(f"word_{word}", every) for word in (58, 59, 61, 62, 63, 122)),
+        Carried("frame_quality", every, is_telemetry=False),
+    ]
+
+
+FRAME_CONTENTS = _frame_contents()
 
 
 def decode(raw: Array, settings: Isee3) -> Columns:

@@ -7,6 +7,7 @@ from crs_core.basics.text import counted
 from crs_core.missions.voyager import commutator, telemetry
 from crs_core.missions.voyager.monitor import UNKNOWN
 from crs_core.missions.voyager.witnesses import Witnesses
+from crs_core.reduction.encygen import monitored_blocks
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Inputs
 from crs_core.settings.schema import Voyager
@@ -21,7 +22,7 @@ _OF_MARKS = ("frame_quality", "readout_quality", "status")
 
 def check(inputs: Inputs, thorough: bool) -> list[Judgement]:
     own, level = inputs.settings.voyager, inputs.settings.monitor.quality_level
-    blocks, marks = inputs.product("extract").columns("blocks"), inputs.product("monitor").columns("marks")
+    blocks, marks = monitored_blocks(inputs)
     rows = _sample(marks["frame_quality"] >= level, _THOROUGH_RUNS if thorough else _CHEAP_RUNS)
     records = take({name: blocks[name] for name in _OF_BLOCKS}, marks["row"][rows])
     records |= take({name: marks[name] for name in _OF_MARKS}, rows)

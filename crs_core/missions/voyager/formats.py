@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables
-from crs_core.basics.arrays import Columns, latest_known, nearest_known
+from crs_core.basics.arrays import Columns, latest_known
 from crs_core.missions.voyager import edr, layout, rates, telemetry
 from crs_core.missions.voyager.check import check
 from crs_core.missions.voyager.events import RATE_OF_TYPE, event_slots
@@ -14,6 +14,7 @@ from crs_core.reduction import coincidence, encygen, verses
 from crs_core.reduction.chapters import Chapters
 from crs_core.reduction.encygen import Instrument, Reduced
 from crs_core.reduction.format import Format, Inputs, Product, Stage
+from crs_core.reduction.reach import nearest_near
 from crs_core.reduction.verses import Verse
 from crs_core.settings.schema import Settings
 
@@ -30,7 +31,7 @@ def extract(inputs: Inputs) -> Product:
 
 def _chapter_fields(blocks: Columns, marks: Columns, chapters: Chapters) -> Verse:
     first, last = chapters.first, chapters.last
-    source = np.column_stack([nearest_known(words != UNKNOWN, marks["stretch"])[last] for words in marks["status"].T])
+    source = np.column_stack([nearest_near(words != UNKNOWN, marks["stretch"])[last] for words in marks["status"].T])
     inferred = (source < first[:, None]) | (source > last[:, None])
     commanded = latest_known(marks["command"] > 0, chapters.index)[last]
     return {
@@ -89,6 +90,7 @@ INSTRUMENT = Instrument(
     chapter_fields=_chapter_fields,
     event_slots=event_slots,
     own_verses=_own_verses,
+    frame_contents=telemetry.FRAME_CONTENTS,
 )
 _GAINS = ("voyager.het1_gain", "voyager.het2_gain")
 _STAGES = {

@@ -8,6 +8,7 @@ from crs_core.missions.voyager import layout, rates
 from crs_core.missions.voyager.events import is_null
 from crs_core.missions.voyager.telemetry import RATE_FRAMES, over_event_frames
 from crs_core.reduction.format import Facts
+from crs_core.reduction.reach import changed_since_read
 from crs_core.reduction.timeline import FILL, place_of
 from crs_core.settings.schema import Settings
 
@@ -81,6 +82,5 @@ def _status_words(blocks: Columns, acceptable: Array) -> Array:
 def _status_changes(status: Array, mask: tuple[int, ...]) -> Array:
     changed = np.zeros(len(status), bool)
     for words, bits in zip(status.T, mask, strict=True):
-        read = np.flatnonzero(words != UNKNOWN)
-        changed[read] |= changes(words[read] & bits)
+        changed |= changed_since_read(words & bits, words != UNKNOWN)
     return changed

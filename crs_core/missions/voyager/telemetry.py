@@ -5,6 +5,7 @@ import numpy as np
 from crs_core.basics.arrays import Array, Columns
 from crs_core.missions.voyager import layout
 from crs_core.reduction.compressed_rates import counts_of_code
+from crs_core.reduction.copies import Carried
 from crs_core.reduction.timeline import EXCELLENT, FILL, POOR
 from crs_core.settings.schema import Voyager
 
@@ -17,6 +18,18 @@ _QUALITY_OF_FAULTS = np.array(
     [FILL if faults & (layout.FILLER | layout.NO_DATA) else POOR if faults else EXCELLENT for faults in range(16)],
     np.uint8,
 )
+_EVERY_FRAME = np.arange(layout.FRAMES_PER_RECORD)
+FRAME_CONTENTS = [
+    Carried("counts", RATE_FRAMES),
+    *(
+        Carried(name, words // layout.WORDS_PER_FRAME)
+        for name, words in zip(("tag", "pha3", "pha2", "pha1"), layout.EVENT_WORDS.T, strict=True)
+    ),
+    Carried("command", np.array([layout.COMMAND_FRAME])),
+    Carried("status", np.array(layout.STATUS_FRAMES)),
+    Carried("unflagged_fill", RATE_FRAMES, is_telemetry=False),
+    *(Carried(name, _EVERY_FRAME, is_telemetry=False) for name in ("frame_faults", "frame_quality")),
+]
 
 
 def decode(raw: Array, settings: Voyager) -> Columns:

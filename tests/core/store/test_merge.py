@@ -1,4 +1,5 @@
 import tempfile
+from functools import partial
 from itertools import pairwise
 
 import duckdb
@@ -13,7 +14,11 @@ from crs_core.store.files import Files
 from crs_core.store.merge import Merger
 from tests.support import containers as write
 from tests.support.data import NEW_YEAR, ROUGH, assert_answers, simulated, summed
-from tests.support.stores import assert_same, contents, ingest, save
+from tests.support.stores import NO_RETRIES, assert_same, contents, save
+from tests.support.stores import ingest as ingest_with
+
+# These tests are of the contest for volumes, which classic tapes take part in under either rule.
+ingest = partial(ingest_with, settings=NO_RETRIES.changed({"merge.rule": "volume"}))
 
 HEADER, *RECORDS = write.files_of(simulated(length="2h"))[0]  # a record lasts 128 s
 FIRST_VOLUME = 60384  # 1978-09-22T00:00
@@ -105,13 +110,6 @@ def test_the_same_bytes_under_another_name_change_nothing():
     store = open_store("store")
     assert store.snapshot.number == 1
     assert [(tape.name, tape.other_names) for tape in store.tapes()] == [("first", ["second"])]
-
-
-def test_a_merge_rewrites_only_the_volume_that_it_contests():
-    ingest("store", save("early", cut((0, 25))))
-    ingest("store", save("late", cut((25, 56))))
-    rewritten = [path for path in open_store("store").files("isee3", "volumes") if "/ency/" in path]
-    assert duckdb.read_parquet(rewritten).select("volume").fetchall() == [(FIRST_VOLUME + 3,)]
 
 
 def test_duckdb_reads_a_snapshots_files_as_they_are():

@@ -220,16 +220,17 @@ def test_histograms(look):
 @pytest.mark.parametrize(
     ("bits", "counts"),
     [
-        (12, {0xF80: 1, 0x779: 249 * 4 + 1 + 1, 0x800: 128 + 1, 0x000: 2**23 + 32767 + 1, 0x07F: 0}),
-        (10, {0x3E0: 1, 0x1D9: 57 * 16 + 7 + 1, 0x240: 32 + 1, 0x000: 2**23 + 131071 + 1, 0x01F: 0}),
+        (12, {0xF80: 1, 0x779: 249 * 4 + 1 + 1, 0x800: 128 + 1, 0x07F: 0}),
+        (10, {0x3E0: 1, 0x1D9: 57 * 16 + 7 + 1, 0x240: 32 + 1, 0x01F: 0}),
     ],
 )
 def test_decompression(look, bits, counts):
     Path("crs.toml").write_text(f"[helios]\nrate_code_bits = {bits}\n")
-    words = dict(enumerate([*counts, 1 << bits], 1))
+    words = dict(enumerate([*counts, 1 << bits, 0], 1))
     found = look(rates(count=lambda page, word: -1 if page else words.get(word, -1)))
     assert found.column("rates", "counts") == list(counts.values())
     assert f"no {bits}-bit code" in found.report
+    assert "taken for fill" in found.report
 
 
 def odd_parity_bcd(text):

@@ -1,0 +1,52 @@
+"""How far the reduction looks from a block, counted in blocks.
+
+Nothing looks further, so a span that is reduced with a margin of `REACH` gives what the whole tape would.
+"""
+
+import numpy as np
+
+from crs_core.basics.arrays import Array, latest_known, next_known
+
+STATE_REACH = 32
+"""For the nearest reading of a state or a housekeeping value: one turn of the longest commutator."""
+TREND_REACH = 96
+"""For the nearest readout of the same rate."""
+REACH = 5 * STATE_REACH + TREND_REACH + 16
+"""A trend rests on a status, which can rest on four more look-ups in a chain; the rest is for lags and cycles."""
+
+
+def latest_near(known: Array, group: Array | None = None) -> Array:
+    """For each row, the last known row within reach and in its group, or -1."""
+    return _within_reach(latest_known(known, group))
+
+
+def next_near(known: Array, group: Array | None = None) -> Array:
+    return _within_reach(next_known(known, group))
+
+
+def nearest_near(known: Array, group: Array | None = None) -> Array:
+    """The last known row within reach, or failing that the next, or -1."""
+    latest = latest_near(known, group)
+    return np.where(latest >= 0, latest, next_near(known, group))
+
+
+def changed_since_read(values: Array, known: Array) -> Array:
+    """The rows that read otherwise than the last reading within reach."""
+    read, changed = np.flatnonzero(known), np.zeros(len(values), bool)
+    changed[read[1:]] = (values[read[1:]] != values[read[:-1]]) & (np.diff(read) <= STATE_REACH)
+    return changed
+
+
+def median_near(values: Array) -> Array:
+    """Of the values within reach that are not NaN; NaN where there are none."""
+    if not np.isnan(values).any() and (values == values[0]).all():
+        return values
+    padded = np.pad(values, STATE_REACH, constant_values=np.nan)
+    ordered = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 2 * STATE_REACH + 1), axis=1)
+    rows, count = np.arange(len(values)), np.count_nonzero(~np.isnan(ordered), axis=1)
+    median: Array = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
+    return median
+
+
+def _within_reach(source: Array) -> Array:
+    return np.where(np.abs(source - np.arange(len(source))) <= STATE_REACH, source, -1)

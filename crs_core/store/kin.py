@@ -1,0 +1,132 @@
+"""Tapes whose telemetry can be united: those that were reduced from blocks, with the same settings and code."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from crs_core.basics import tables, tape_dates
+from crs_core.basics.arrays import Array, Columns, take
+from crs_core.missions.registry import INSTRUMENTS
+from crs_core.reduction import encygen
+from crs_core.reduction.format import Facts
+from crs_core.reduction.reach import REACH
+from crs_core.reduction.union import Stream, Union
+from crs_core.settings.schema import Settings
+from crs_core.store import outputs
+from crs_core.store.files import Files
+from crs_core.store.snapshots import Member, Snapshot
+from crs_core.store.splice import Tables, select_volumes
+
+LONGEST_GAP_MS = 12 * 3_600_000
+"""Tapes that lie further apart are reduced apart: the later one begins afresh, and not after a gap."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """From `start` up to `stop`, with the tapes that reach into it, from the lowest rank to the highest."""
+
+    start: int
+    stop: int
+    members: list[Member]
+
+
+def rank(member: Member) -> tuple[str, str]:
+    return member.name, member.sha256
+
+
+class Kin:
+    def __init__(self, files: Files) -> None:
+        self._files = files
+        self._manifest: Callable[[str], outputs.Manifest] = cache(lambda folder: outputs.read_manifest(files, folder))
+        self._times: Callable[[str], Columns] = cache(lambda work: self._marks(work, ["time", "stop"]))
+        self._blocks: Callable[[str], tuple[Columns, Array]] = cache(self._read_blocks)
+
+    def reduction(self, member: Member) -> Facts | None:
+        """The `settings` and the stages' `versions`. A classic tape has none, nor has WORK of the first release."""
+        found: Facts | None = self._manifest(member.work).facts["layout"].get("reduction")
+        return found
+
+    def has_blocks(self, member: Member) -> bool:
+        """Whether it was reduced from telemetry, by whatever release."""
+        return any(each.startswith("stages/monitor/") for each in self._manifest(member.work).recipe.inputs)
+
+    def are_kin(self, one: Member, other: Member) -> bool:
+        own = self.reduction(one)
+        return own is not None and own["settings"]["merge.rule"] == "union" and own == self.reduction(other)
+
+    def among(self, snapshot: Snapshot, member: Member, start: int, stop: int) -> list[Member]:
+        """The others that reach into the span."""
+        near = snapshot.members(start, stop, spacecraft=member.spacecraft, collection=member.collection)
+        return [each for each in near if each.sha256 != member.sha256 and self.are_kin(member, each)]
+
+    def around(self, snapshot: Snapshot, member: Member, start: int, stop: int) -> Span:
+        """A stretch of the tape, with the margin that its reduction can depend on, or that it can affect."""
+        known = {member.sha256: member}
+        while True:
+            first, last = min(m.start for m in known.values()), max(m.stop for m in known.values())
+            low, high = first - LONGEST_GAP_MS, last + LONGEST_GAP_MS
+            # A tape that is alone needs no look at its blocks.
+            if len(known) > 1 or (start, stop) != (first, last):
+                times = self._distinct_times(known.values())
+                before, after = np.searchsorted(times, [start, stop]) + np.array([-REACH - 1, REACH + 1])
+                low, high = (
+                    int(times[before]) if before >= 0 else low,
+                    int(times[after]) if after < len(times) else high,
+                )
+            found = [member, *self.among(snapshot, member, low, high)]
+            if all(each.sha256 in known for each in found):
+                return Span(max(low, first), min(high, last), sorted(found, key=rank))
+            known |= {each.sha256: each for each in found}
+
+    def touched_volumes(self, snapshot: Snapshot, member: Member) -> Array:
+        """Those of the tape's volumes that other tapes can alter. In the rest, its own WORK is the union."""
+        others = self.among(snapshot, member, member.start - LONGEST_GAP_MS, member.stop + LONGEST_GAP_MS)
+        if not others:
+            return np.zeros(0, np.int32)
+        time = self._times(member.work)["time"]
+        touched = np.zeros(len(time), bool)
+        for other in others:
+            first, last = np.searchsorted(time, [other.start, other.stop])
+            touched[max(first - REACH, 0) : last + REACH] = True
+        return np.unique(tape_dates.volume_of(time[touched], member.volume_seconds or 0))
+
+    def around_volumes(self, snapshot: Snapshot, member: Member, volumes: Array) -> Span:
+        start, stop = tape_dates.volume_start(np.array([volumes[0], volumes[-1] + 1]), member.volume_seconds or 0)
+        return self.around(snapshot, member, int(start), int(stop))
+
+    def union(self, span: Span) -> Union:
+        streams = []
+        for member in span.members:
+            blocks, quality = self._blocks(member.work)
+            rows = slice(*np.searchsorted(blocks["time"], [span.start, span.stop]))
+            streams.append(Stream(member.name, member.simulated, take(blocks, rows), quality[rows]))
+        return Union(INSTRUMENTS[span.members[0].spacecraft], streams)
+
+    def reduce(self, span: Span, owner: Member, volumes: Array) -> Tables:
+        """The volumes' introductions are those that `owner` would write."""
+        reduction: dict[str, Any] = self.reduction(owner) or {}
+        header = self._manifest(self._stage(owner.work, "verify")).facts
+        return select_volumes(self.union(span).reduce(Settings().changed(reduction["settings"]), header), volumes)
+
+    def _distinct_times(self, members: Iterable[Member]) -> Array:
+        """No more of them than the union has blocks, however the tapes' times differ."""
+        own = [self._times(each.work) for each in members]
+        time, stop = (np.concatenate([each[name] for each in own]) for name in ("time", "stop"))
+        order = np.argsort(time, kind="stable")
+        time, length = time[order], (stop - time)[order]
+        return np.asarray(time[np.append(True, np.diff(time) > length[:-1] // 2)])
+
+    def _stage(self, work: str, name: str) -> str:
+        return next(each for each in self._manifest(work).recipe.inputs if each.startswith(f"stages/{name}/"))
+
+    def _marks(self, work: str, columns: list[str]) -> Columns:
+        path = outputs.table_path(self._stage(work, "monitor"), "marks")
+        return tables.unpack(outputs.read_table(self._files, path, columns))
+
+    def _read_blocks(self, work: str) -> tuple[Columns, Array]:
+        extract, monitor = (outputs.read_product(self._files, self._stage(work, n)) for n in ("extract", "monitor"))
+        marks = self._marks(work, ["row", "frame_quality"])
+        return encygen.blocks_in_order(extract, monitor, marks["row"]), marks["frame_quality"]
