@@ -69,15 +69,18 @@ def test_provenance_leads_from_a_volume_to_tapes_records_settings_and_code(crs):
     ingest(STORE, NEW_YEAR)
     ingest(STORE, save("short.tap", NEW_YEAR.read_bytes()[: 6 * 3536]))
     found = json.loads(crs("provenance", "isee3", "1980-12-31T23:20", "--json").out)
-    winner, loser = found["tapes"]
-    assert (found["volume"], found["snapshot"], winner["merged_in_snapshot"]) == (140253, 2, 1)
-    assert (winner["sha256"], winner["kept"]) == (hashlib.sha256(NEW_YEAR.read_bytes()).hexdigest(), True)
+    short, whole = found["tapes"]
+    assert (found["volume"], found["snapshot"], whole["merged_in_snapshot"]) == (140253, 2, 1)
+    assert (whole["sha256"], whole["kept"]) == (hashlib.sha256(NEW_YEAR.read_bytes()).hexdigest(), True)
     # The volume's 28 blocks are the tape's 11th to 38th, and the header is record 1.
-    assert winner["records"] == [{"file": 1, "first": 4, "last": 11, "byte": 3 * 3536 + 2 * 880}]
-    assert loser["reason"] == f"it overlaps {NEW_YEAR.name}, which has the greater quality sum (5,376 against 1,920)"
-    assert winner["stages"][2]["settings"]["trend"] == {"enabled": True, "factor": 4.0, "sigmas": 6.0}
-    assert all(Path(path).is_file() for path in [*found["files"], *loser["work_files"]])
-    assert winner["stages"][4]["code_version"] in crs("provenance", "isee3", "1980-366T23:20").out
+    assert whole["records"] == [{"file": 1, "first": 4, "last": 11, "byte": 3 * 3536 + 2 * 880}]
+    assert (
+        short["reason"] == f"united with {NEW_YEAR.name}: of its frames, 0 added, 640 confirmed, 0 outdone, 0 disputed"
+    )
+    assert (whole["frames_added"], whole["frames_confirmed"]) == (18 * 64, 10 * 64)
+    assert whole["stages"][2]["settings"]["trend"] == {"enabled": True, "factor": 4.0, "sigmas": 6.0}
+    assert all(Path(path).is_file() for path in [*found["files"], *short["work_files"]])
+    assert whole["stages"][4]["code_version"] in crs("provenance", "isee3", "1980-366T23:20").out
     assert "no isee3 volume at 1999" in crs("provenance", "isee3", "1999-01-01", expect=1).err
 
 
@@ -170,5 +173,11 @@ def test_a_store_of_format_version_1_opens_whole(crs):
     assert open_store(STORE, as_of=3).table("isee3", "chapters")["tape"].to_pylist()[:2] == ["start.tap", "rest.tap"]
     assert "blocks left out" in crs("status", ROUGH.name).out
     assert "rest.tap: kept" in crs("provenance", "isee3", "1980-12-31T23:14").out
+    before = contents(STORE, as_of=3)
     rerun(STORE, "start.tap")
-    assert_same(contents(STORE), contents(STORE, as_of=3))
+    assert "by another release" in crs("status", "start.tap").out
+    assert all(contents(STORE)["isee3", name].equals(before["isee3", name]) for name in ("rates", "events"))
+    assert sorted(rerun(STORE, stale=True)) == [ROUGH.name, "rest.tap"]
+    assert "united with start.tap" in crs("provenance", "isee3", "1980-12-31T23:14").out
+    assert_same(contents(STORE, as_of=3), before)
+    crs("verify")

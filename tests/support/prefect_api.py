@@ -18,10 +18,19 @@ class PrefectApi:
         self.client = httpx.Client(base_url=url, trust_env=False, timeout=60)
 
     def get(self, path):
-        return self.client.get(path).raise_for_status().json()
+        return self._ask("GET", path)
 
     def post(self, path, **body):
-        return self.client.post(path, json=body).raise_for_status().json()
+        return self._ask("POST", path, body)
+
+    def _ask(self, method, path, body=None):
+        """Prefect answers 503 while its database is locked, and its own clients then ask again."""
+
+        def probe():
+            reply = self.client.request(method, path, json=body)
+            return reply.status_code != 503 and reply
+
+        return eventually(probe).raise_for_status().json()
 
     def flow_run(self, run_id):
         return self.get(f"/flow_runs/{run_id}")

@@ -130,12 +130,13 @@ def _vote(bits: Array, copies: Array) -> Array:
 def _power(blocks: Columns, acceptable: Array, sound: Array, step: int) -> Array:
     """An unreadable monitor takes the state that the readings on both sides of it share.
 
-    One wrong bit turns off into on, so between readings of off neither poor readings of on count, nor a single one.
+    One wrong bit turns off into on, so among readings of off neither poor readings of on count, nor a single one.
     """
     on, read = blocks["word_58"][:, step] > POWER_ON_ABOVE, acceptable[:, step].copy()
     read &= ~on | (_shared(on, sound[:, step]) != 0)
     before, after = previous(latest_near(read), -1), following(next_near(read), -1)
-    read &= ~on | (before < 0) | on[before] | (after < 0) | on[after]
+    seconded = ((before >= 0) & on[before]) | ((after >= 0) & on[after])
+    read &= ~on | seconded | ((before < 0) & (after < 0))
     return _shared(on, read)
 
 

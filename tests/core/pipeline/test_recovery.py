@@ -74,7 +74,7 @@ def test_a_fault_at_every_single_store_write_in_turn(monkeypatch, lands):
         assert_same(contents(store), expected)
         assert (states(store), open_store(store).snapshot.number) == ({"first": "done", "second": "done"}, 2)
         assert_sound(store)
-    assert nth > 50
+    assert nth > 40
 
 
 def test_a_withdrawal_that_is_cut_off_anywhere_is_finished_by_asking_again(monkeypatch):

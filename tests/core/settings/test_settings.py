@@ -68,12 +68,12 @@ def redone():
     ],
 )
 def test_a_changed_setting_redoes_exactly_the_stages_that_it_affects(text, stages):
-    ingest("store", NEW_YEAR)
+    ingest("store", NEW_YEAR, trust_settings=True)
     before, settings = contents("store"), load(text)
     assert against_store.stale_stages(open_store("store").tapes()[0], settings) == stages
     assert rerun("store", settings=settings, stale=True) == [NEW_YEAR.name]
     assert redone() == stages
-    ingest("fresh", NEW_YEAR, settings)
+    ingest("fresh", NEW_YEAR, settings, trust_settings=True)
     assert_same(contents("store"), contents("fresh"))
     assert any(not table.equals(before[key]) for key, table in contents("store").items())
     assert rerun("store", settings=settings, stale=True) == []
