@@ -131,11 +131,13 @@ def _vote(copies: Columns, quality: Array, rivals: Array, contents: Sequence[Car
     grade, blocks = quality[rivals], np.arange(len(rivals))
     content = _fingerprints(copies, rivals, contents, grade.shape[2])
     top, good = grade == grade.max(axis=1, keepdims=True), grade >= GOOD
-    votes, contradicted = np.zeros(grade.shape, np.int32), np.zeros(grade.shape, bool)
+    # Where the copies agree, as they mostly do, there is nothing to count.
+    votes, contradicted = np.ones(grade.shape, np.int32), np.zeros(grade.shape, bool)
+    block, frame = np.nonzero(content.any(axis=1))
     for other in range(rivals.shape[1]):
-        alike = content == content[:, [other]]
-        votes += alike & top[:, [other]]
-        contradicted |= ~alike & good[:, [other]]
+        alike = content[block, :, frame] == content[block, other, frame, None]
+        votes[block, :, frame] += alike & top[block, other, frame, None]
+        contradicted[block, :, frame] |= ~alike & good[block, other, frame, None]
     choice = (votes * top).argmax(axis=1)
     received = np.asarray(grade.any(axis=1))
     given = ((choice[:, None] == np.arange(rivals.shape[1])[:, None]) & received[:, None]).sum(axis=2)
@@ -149,20 +151,19 @@ def _vote(copies: Columns, quality: Array, rivals: Array, contents: Sequence[Car
 
 
 def _fingerprints(copies: Columns, rivals: Array, contents: Sequence[Carried], frames: int) -> Array:
-    """A number for each frame of each copy, which is the same where their telemetry is."""
+    """A number for each frame of each copy, which is the same where their telemetry is.
+
+    It is made from the bits that differ from the first copy's, as those are few.
+    """
+    prints, random = np.zeros((*rivals.shape, frames), np.uint64), np.random.default_rng(0)
     telemetry = [each for each in contents if each.is_telemetry]
-    differ = np.zeros(len(rivals), bool)
-    for column in {each.column for each in telemetry}:
-        values = copies[column][rivals].reshape(*rivals.shape, -1)
-        differ |= (values[:, 1:] != values[:, :1]).any(axis=(1, 2))
-    rows, random = rivals[differ].ravel(), np.random.default_rng(0)
-    sums = np.zeros((len(rows), frames), np.uint64)
-    for each in telemetry if len(rows) else ():
-        order = np.argsort(each.frames, kind="stable")
-        first = run_starts(each.frames[order])
-        values = each.bits(copies[each.column][rows].reshape(len(rows), -1))[:, order]
-        weights = random.integers(1 << 63, size=len(order), dtype=np.uint64) * np.uint64(2) + np.uint64(1)
-        sums[:, each.frames[order][first]] += np.add.reduceat(values * weights, first, axis=1)
-    prints = np.zeros((*rivals.shape, frames), np.uint64 if len(rows) else np.uint8)
-    prints[differ] = sums.reshape(-1, rivals.shape[1], frames)
+    for column in dict.fromkeys(each.column for each in telemetry):
+        values = copies[column].reshape(len(copies[column]), -1).take(rivals, axis=0)
+        changed = values[:, 1:] ^ values[:, :1]
+        block, copy, item = np.unravel_index(places := np.flatnonzero(changed != 0), changed.shape)
+        for each in (each for each in telemetry if each.column == column):
+            weights = random.integers(1 << 63, size=len(each.frames), dtype=np.uint64) * np.uint64(2) + np.uint64(1)
+            bits = changed.ravel()[places] & each.bits(~np.zeros(len(each.frames), values.dtype))[item]
+            cell = (block * rivals.shape[1] + copy + 1) * frames + each.frames[item]
+            np.add.at(prints.reshape(-1), cell, bits.astype(np.uint64) * weights[item])
     return prints
