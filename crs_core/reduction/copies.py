@@ -59,12 +59,10 @@ class Best:
 
 
 def with_mended(blocks: Columns, mended: Columns) -> Columns:
-    if not len(mended["place"]):
-        return blocks
-    whole = blocks | {name: blocks[name].copy() for name in mended if name != "place"}
-    for name in mended.keys() - {"place"}:
-        whole[name][mended["place"]] = mended[name]
-    return whole
+    """In place: a tape that has repeats was put in order, so these blocks are no longer the extract's own."""
+    for name in mended.keys() - {"place"} if len(mended["place"]) else ():
+        blocks[name][mended["place"]] = mended[name]
+    return blocks
 
 
 def best_copies(

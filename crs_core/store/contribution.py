@@ -11,19 +11,23 @@ from crs_core.reduction.copies import OUTCOMES
 from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import place_of
 from crs_core.reduction.union import Union
-from crs_core.store.kin import Kin, Span, rank
+from crs_core.store.kin import Kin
 from crs_core.store.snapshots import Member, Snapshot
 
 _MOST_LISTED = 100
-_MARGIN_MS = 3_600_000  # the other copies of a block lie within half its length
 
 
 def contributions(kin: Kin, members: list[Member], start: int, stop: int) -> dict[str, Facts]:
     """By SHA-256, how the frames that these kin have in a period fare against one another."""
-    members = sorted(members, key=rank)
-    union = kin.union(Span(start - _MARGIN_MS, stop + _MARGIN_MS, members))
-    inside = within(union.copies["time"], start, stop)
-    return {each.sha256: _of_rows(union, members, inside & (union.tape == n)) for n, each in enumerate(members)}
+    totals: dict[str, Facts] = {each.sha256: {f"frames_{name}": 0 for name in OUTCOMES} for each in members}
+    for span, union in kin.unions_over(members, start, stop):
+        inside = within(union.copies["time"], span.start, span.stop)
+        for place, member in ((n, each) for n, each in enumerate(span.members) if each.sha256 in totals):
+            own = totals[member.sha256]
+            for name, value in _of_rows(union, span.members, inside & (union.tape == place)).items():
+                total = own[name] + value if name in own else value
+                own[name] = list(dict.fromkeys(total))[:_MOST_LISTED] if isinstance(total, list) else total
+    return totals
 
 
 def contribution_warnings(facts: Facts) -> list[str]:

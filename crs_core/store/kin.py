@@ -1,6 +1,6 @@
 """Tapes whose telemetry can be united: those that were reduced from blocks, with the same settings and code."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -22,6 +22,7 @@ from crs_core.store.splice import Tables, select_volumes
 
 LONGEST_GAP_MS = 12 * 3_600_000
 """Tapes that lie further apart are reduced apart: the later one begins afresh, and not after a gap."""
+_COPY_WITHIN_MS = 3_600_000  # the other copies of a block lie within half its length
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Kin:
         self._manifest: Callable[[str], outputs.Manifest] = cache(lambda folder: outputs.read_manifest(files, folder))
         self._times: Callable[[str], Columns] = cache(lambda work: self._marks(work, ["time", "stop"]))
         self._blocks: Callable[[str], tuple[Columns, Array]] = cache(self._read_blocks)
+        self._united: list[tuple[Span, Union]] = []
 
     def reduction(self, member: Member) -> Facts | None:
         """The `settings` and the stages' `versions`. A classic tape has none, nor has WORK of the first release."""
@@ -109,7 +111,32 @@ class Kin:
         """The volumes' introductions are those that `owner` would write."""
         reduction: dict[str, Any] = self.reduction(owner) or {}
         header = self._manifest(self._stage(owner.work, "verify")).facts
-        return select_volumes(self.union(span).reduce(Settings().changed(reduction["settings"]), header), volumes)
+        union = self.union(span)
+        start, stop = tape_dates.volume_start(np.array([volumes[0], volumes[-1] + 1]), owner.volume_seconds or 0)
+        self._united.append((Span(int(start), int(stop), span.members), union))
+        return select_volumes(union.reduce(Settings().changed(reduction["settings"]), header), volumes)
+
+    def unions_over(self, members: list[Member], start: int, stop: int) -> Iterator[tuple[Span, Union]]:
+        """These kin's period, piece by piece. What the merge has just united is not united again."""
+        members = sorted(members, key=rank)
+
+        def afresh(first: int, last: int) -> tuple[Span, Union]:
+            return Span(first, last, members), self.union(
+                Span(first - _COPY_WITHIN_MS, last + _COPY_WITHIN_MS, members)
+            )
+
+        for span, union in sorted(self._united, key=lambda each: each[0].start):
+            first, last = max(span.start, start), min(span.stop, stop)
+            theirs, wanted = (
+                {m.work for m in each if m.start < last and m.stop > first} for each in (span.members, members)
+            )
+            if first < last and theirs == wanted:
+                if start < first:
+                    yield afresh(start, first)
+                yield Span(first, last, span.members), union
+                start = last
+        if start < stop:
+            yield afresh(start, stop)
 
     def _distinct_times(self, members: Iterable[Member]) -> Array:
         """No more of them than the union has blocks, however the tapes' times differ."""
