@@ -1,18 +1,24 @@
-# Untested: see docs/operating.md. Put POSTGRES_PASSWORD and S3_PASSWORD in deploy/.env.
+# Never run under Docker: docs/operating.md says what was run instead.
+# Put POSTGRES_PASSWORD, S3_PASSWORD and CRS_TOKEN in deploy/.env, each from `openssl rand -hex 16`.
 name: crs
 
 x-crs: &crs
   build: { context: .., dockerfile: deploy/Dockerfile }
-  image: crs
   pull_policy: build
+  init: true
 
-x-client: &client
-  PREFECT_API_URL: http://prefect:4200/api
-  AWS_ENDPOINT_URL: http://s3:9000
+x-keys: &keys
   AWS_ACCESS_KEY_ID: crs
   AWS_SECRET_ACCESS_KEY: ${S3_PASSWORD:?}
+
+x-client: &client
+  <<: *keys
+  AWS_ENDPOINT_URL: http://s3:9000
+  PREFECT_API_URL: http://prefect:4200/api
   CRS_STORE: s3://crs/store
   CRS_INBOX: s3://crs/inbox
+
+x-check: &check { interval: 10s, timeout: 10s, start_period: 5m }
 
 services:
   postgres:
@@ -20,15 +26,27 @@ services:
     restart: unless-stopped
     environment: { POSTGRES_USER: prefect, POSTGRES_PASSWORD: "${POSTGRES_PASSWORD:?}" }
     volumes: [postgres:/var/lib/postgresql/data]
-    healthcheck: { test: [CMD, pg_isready, -U, prefect], interval: 5s, retries: 30 }
+    # By TCP, because the server that sets up a new volume answers on the socket and then stops.
+    healthcheck: { <<: *check, test: [CMD, pg_isready, -h, 127.0.0.1, -U, prefect] }
 
   s3:
-    image: minio/minio
+    # In 4.16, every one of several racing create-if-absent writes could succeed. Take no older release than this.
+    image: chrislusf/seaweedfs:4.48
     restart: unless-stopped
-    command: [server, /data]
-    environment: { MINIO_ROOT_USER: crs, MINIO_ROOT_PASSWORD: "${S3_PASSWORD:?}" }
+    command:
+      - mini
+      - -dir=/data
+      - -ip=127.0.0.1 # its parts find one another by this, and a container's own address may change
+      - -ip.bind=0.0.0.0
+      - -bucket=crs
+      - -s3.port=9000
+      - -master.telemetry=false
+      - -admin.ui=false
+      - -webdav=false
+    environment: *keys
     ports: ["127.0.0.1:9000:9000"]
     volumes: [s3:/data]
+    healthcheck: { <<: *check, test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9000/healthz"] }
 
   prefect:
     <<: *crs
@@ -41,9 +59,8 @@ services:
     ports: ["127.0.0.1:4200:4200"]
     depends_on: { postgres: { condition: service_healthy } }
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:4200/api/health')"]
-      interval: 5s
-      retries: 60
+      <<: *check
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:4200/api/ready').raise_for_status()"]
 
   setup:
     <<: *crs
@@ -52,16 +69,33 @@ services:
       - sh
       - -ec
       - |
-        python -c "import s3fs; s3fs.S3FileSystem().makedirs('crs', exist_ok=True)"
         prefect work-pool create crs --type process --overwrite
         prefect --no-prompt deploy --all
-    depends_on: { prefect: { condition: service_healthy }, s3: { condition: service_started } }
+    depends_on: { prefect: { condition: service_healthy }, s3: { condition: service_healthy } }
 
   worker:
     <<: *crs
     restart: unless-stopped
     environment: *client
     depends_on: { setup: { condition: service_completed_successfully } }
+    healthcheck:
+      <<: *check
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8080/health').raise_for_status()"]
+
+  dashboard:
+    <<: *crs
+    restart: unless-stopped
+    command: [crs, serve, --dashboard-only, --host, 0.0.0.0]
+    environment: { <<: *client, CRS_TOKEN: "${CRS_TOKEN:?}" }
+    ports: ["127.0.0.1:8200:8200"]
+    depends_on: { setup: { condition: service_completed_successfully } }
+    healthcheck:
+      <<: *check
+      test:
+        - CMD
+        - python
+        - -c
+        - import httpx, os; httpx.get('http://127.0.0.1:8200/health', auth=('', os.environ['CRS_TOKEN'])).raise_for_status()
 
 volumes:
   postgres:
