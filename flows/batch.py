@@ -13,7 +13,7 @@ from typing import Any
 from prefect import Flow, State
 from prefect.states import Completed, Failed
 
-from crs_core.basics.errors import explain
+from crs_core.basics.errors import Blame, explain
 from crs_core.pipeline.intake import Outcome, Request
 from flows.tape import reduce_tape
 
@@ -33,7 +33,7 @@ def run_one(request: Request, flow: Flow[..., Any] = reduce_tape) -> Outcome:
     try:
         state = flow(**request.parameters(), return_state=True)
     except Exception as error:
-        return _lost(request, f"Prefect could not run it: {explain(error)}")
+        return _lost(request, f"Prefect could not run it: {explain(error)}", "environment")
     outcome = getattr(state.data, "result", state.data)
     return outcome if isinstance(outcome, Outcome) else _lost(request, str(state.message))
 
@@ -75,5 +75,5 @@ def _start_worker() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _lost(request: Request, why: str) -> Outcome:
-    return Outcome(request.name, request.tape, error=f"{why}; `crs rerun` resumes it", error_can_pass=True)
+def _lost(request: Request, why: str, blame: Blame = "unknown") -> Outcome:
+    return Outcome(request.name, request.tape, error=f"{why}; `crs rerun` resumes it", error_can_pass=True, blame=blame)

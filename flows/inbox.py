@@ -8,7 +8,7 @@ from crs_core.basics.errors import CrsError, PassingFault
 from crs_core.pipeline.checked_settings import load_settings
 from crs_core.pipeline.intake import Request
 from crs_core.store.files import Files
-from crs_core.upkeep.inbox import Inbox
+from crs_core.upkeep.inbox import Arrival, Inbox
 from flows.batch import conclude, run_tapes
 
 
@@ -30,15 +30,30 @@ def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1
         step = 1 if jobs == 1 else 8 * jobs
         outcomes = []
         for first in range(0, len(ready), step):
-            taken = {arrival: box.take_tapes(arrival) for arrival in ready[first : first + step]}
+            taken = _take(box, ready[first : first + step])
             addresses = dict.fromkeys(url for each in taken.values() for url in each)
             results = list(
                 run_tapes([Request(url, files.url, locations.name_of(url), config) for url in addresses], jobs)
             )
             outcomes += results
-            again = {outcome.source for outcome in results if outcome.error_can_pass}
-            for arrival in (each for each, urls in taken.items() if urls and again.isdisjoint(urls)):
-                box.settle(arrival)
+            # Tries are given back first, as that needs no room on the disk and the rest does.
+            fared = {arrival: [each for each in results if each.source in urls] for arrival, urls in taken.items()}
+            for arrival in sorted(fared, key=lambda each: all(o.blame != "environment" for o in fared[each])):
+                box.close(arrival, fared[arrival])
     except (CrsError, PassingFault) as error:
         return Failed(message=str(error))
     return conclude(outcomes, f", {len(copying)} still being copied" if copying else "")
+
+
+def _take(box: Inbox, arrivals: list[Arrival]) -> dict[Arrival, list[str]]:
+    """Those that have tapes to run. If the store fails meanwhile, none has been tried."""
+    taken = {}
+    try:
+        for arrival in arrivals:
+            if urls := box.take_tapes(arrival):
+                taken[arrival] = urls
+    except (CrsError, PassingFault):
+        for arrival in taken:
+            box.give_back(arrival)
+        raise
+    return taken

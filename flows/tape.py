@@ -9,7 +9,7 @@ from prefect.states import Completed, Failed
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from crs_core.basics import locations
-from crs_core.basics.errors import CrsError, PassingFault, explain
+from crs_core.basics.errors import CrsError, PassingFault, blame_for, explain
 from crs_core.pipeline import against_store, intake
 from crs_core.pipeline.against_store import Job
 from crs_core.pipeline.checked_settings import load_settings
@@ -71,6 +71,7 @@ def reduce_tape(
             against_store.record_failure(job, stage, error)
         outcome.error = f"{STAGE_TITLES[stage]} failed: {explain(error)}"
         outcome.error_can_pass = isinstance(error, PassingFault)
+        outcome.blame, outcome.settings = blame_for(error), job.settings if job else None
         # Returning normally would leave the run Completed.
         return Failed(message=outcome.line(), data=outcome)
     for warning in outcome.warnings():

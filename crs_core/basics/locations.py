@@ -8,7 +8,7 @@ from typing import Any
 
 import fsspec
 
-from crs_core.basics.errors import CrsError, PassingFault, UsageError
+from crs_core.basics.errors import CrsError, OutOfReach, PassingFault, TapeError, UsageError
 from crs_core.basics.text import printable
 
 
@@ -45,6 +45,8 @@ def faults(url: str, refusal: type[CrsError]) -> Iterator[None]:
 
     A missing or already present file is left to the caller, to whom it is often no fault.
     """
+    if refusal is TapeError and is_s3(url):
+        refusal = OutOfReach  # S3 refuses for the bucket or the credentials, never for what a tape holds
     try:
         yield
     except (FileExistsError, CrsError, PassingFault):

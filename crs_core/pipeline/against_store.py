@@ -15,7 +15,7 @@ from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, outputs, work
+from crs_core.store import catalog, outputs, turns, work
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.files import Files, prepare_once
 from crs_core.store.merge import Merger
@@ -174,6 +174,7 @@ def _take_in(job: Job) -> bytes:
 
 def _reuse(job: Job, stage: StageRecord, recipe: Recipe) -> Manifest | None:
     stage.output = recipe.folder
+    turns.wait_for_gc(job.files)
     manifest = None if job.force else outputs.finished_output(job.files, recipe.folder)
     stage.state = "reused" if manifest else "running"
     return manifest

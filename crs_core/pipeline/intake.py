@@ -7,7 +7,7 @@ import msgspec
 
 from crs_core.basics import locations
 from crs_core.basics.choices import check_choice
-from crs_core.basics.errors import StoreError, UsageError
+from crs_core.basics.errors import Blame, StoreError, UsageError
 from crs_core.basics.text import printable
 from crs_core.basics.user_times import iso, to_ms
 from crs_core.missions.registry import FORMATS, MISSIONS, spacecraft_name
@@ -66,6 +66,9 @@ class Outcome(msgspec.Struct):
     error: str | None = None
     error_can_pass: bool = False
     tasks_run: int = 0
+    blame: Blame = "unknown"
+    settings: Settings | None = None
+    """Those that it failed with."""
 
     def line(self) -> str:
         return printable(f"{self.name}: {self.report.summary() if self.report else self.error}")

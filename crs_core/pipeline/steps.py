@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from crs_core.basics.errors import TapeError
+from crs_core.basics.errors import AgainstSettings, TapeError
 from crs_core.pipeline.opening import accept, read
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Facts, Format, Inputs, Product
@@ -64,7 +64,7 @@ def _heed(judgements: list[Judgement], product: Product, options: TapeOptions) -
     against = [each for each in judgements if each.verdict == "contradicted"]
     if against and not options.trust_settings:
         better = as_assignments({key: value for each in against for key, value in each.better.items()})
-        raise TapeError(
+        raise AgainstSettings(
             f"contradicts the settings: it fits {better} decisively better. {against[0].evidence.rstrip('.')}. "
             "`crs check TAPE --write FILE` writes the settings that fit, and --trust-settings reduces it as they are"
         )

@@ -1,7 +1,10 @@
 """The store's files, on disk or on S3. Every write is all or nothing."""
 
+import errno
 import os
 import posixpath
+import random
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +14,7 @@ from typing import Any, TypeVar
 import msgspec
 
 from crs_core.basics import locations
-from crs_core.basics.errors import StoreError
+from crs_core.basics.errors import PassingFault, StoreError
 from crs_core.basics.folders import Entry, files_under
 from crs_core.version import __version__
 
@@ -19,6 +22,10 @@ FORMAT_VERSION = 1
 SCRATCH = "tmp"
 _MARKER = "store.json"
 _PARALLEL_READS = 16
+_LARGEST_PUT = 5 * 2**30
+_CONFLICT_TRIES = 6
+_WRITE_ID = "crs-write"
+_UNSUPPORTED = (errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
 
 T = TypeVar("T")
 
@@ -137,10 +144,7 @@ class Files:
         overwritten = self.create(probe, b"second")
         self.delete(probe)
         if overwritten:
-            raise StoreError(
-                f"{self.url} ignores create-if-absent (If-None-Match), so two merges could overwrite "
-                "each other; use a folder, or an S3 service with conditional writes"
-            )
+            raise self._no_conditions("ignores")
         if not present:
             self.create(_MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
         return self
@@ -150,11 +154,49 @@ class Files:
 
     def _put(self, path: str, data: bytes | memoryview, exclusive: bool) -> None:
         target = f"{self._root}/{path}"
-        with self._faults():
-            if self.remote:
-                self._filesystem.pipe_file(target, bytes(data), mode="create" if exclusive else "overwrite")
-            else:
-                _put_on_disk(target, data, f"{self._root}/{SCRATCH}", exclusive)
+        try:
+            with self._faults():
+                if not self.remote:
+                    _put_on_disk(target, data, f"{self._root}/{SCRATCH}", exclusive)
+                elif exclusive:
+                    self._create_on_s3(target, bytes(data))
+                else:
+                    self._filesystem.pipe_file(target, bytes(data))
+        except FileNotFoundError as error:
+            # On S3, an upload in parts that was aborted, or completed twice because the first reply was lost.
+            raise PassingFault(f"{self.url_of(path)}: the write was cut off ({error})") from None
+
+    def _create_on_s3(self, target: str, data: bytes) -> None:
+        """Goes by the status alone: s3fs knows a 412 only by an element that AWS adds and others do not."""
+        write_id = uuid.uuid4().hex
+        for attempt in range(_CONFLICT_TRIES):
+            try:
+                # In one request, which is what `prepare` proves. A service may ignore the condition on parts.
+                self._filesystem.pipe_file(
+                    target, data, mode="create", chunksize=_LARGEST_PUT, Metadata={_WRITE_ID: write_id}
+                )
+                return
+            except OSError as error:
+                status = getattr(error.__cause__, "response", {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
+                if status == 501:
+                    raise self._no_conditions("does not implement") from None
+                if status not in (409, 412):
+                    raise
+            if status == 412:
+                # The client repeats a request whose reply was lost, and is then refused by its own write.
+                with suppress(FileNotFoundError):
+                    found = {key.lower(): value for key, value in self._filesystem.metadata(target).items()}
+                    if found.get(_WRITE_ID) == write_id:
+                        return
+                    raise FileExistsError(target)
+            time.sleep(random.uniform(0, 0.05 * 2**attempt))
+        raise PassingFault(f"s3://{target}: other writes conflicted with this one {_CONFLICT_TRIES} times")
+
+    def _no_conditions(self, verb: str) -> StoreError:
+        return StoreError(
+            f"{self.url} {verb} create-if-absent (If-None-Match), so two merges could overwrite "
+            "each other; use a folder, or an S3 service with conditional writes"
+        )
 
 
 _prepared: set[str] = set()
@@ -172,7 +214,7 @@ def _put_on_disk(target: str, data: bytes | memoryview, scratch: str, exclusive:
     partial = f"{scratch}/{uuid.uuid4().hex}"
     for folder in (scratch, os.path.dirname(target)):
         try:
-            os.makedirs(folder, exist_ok=True)
+            _make_folder(folder)
         except (FileNotFoundError, FileExistsError) as error:
             raise StoreError(f"{folder}: this folder cannot be made ({error.strerror})") from None
     try:
@@ -180,7 +222,46 @@ def _put_on_disk(target: str, data: bytes | memoryview, scratch: str, exclusive:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        (os.link if exclusive else os.replace)(partial, target)
+        (_link if exclusive else os.replace)(partial, target)
+        # After every write, or a power cut could keep a snapshot and lose a file that it lists.
+        _sync_folder(os.path.dirname(target))
     finally:
         with suppress(FileNotFoundError):
             os.unlink(partial)
+
+
+def _link(partial: str, target: str) -> None:
+    try:
+        os.link(partial, target)
+    except FileExistsError:
+        # NFS repeats a request whose reply was lost.
+        if not (os.path.exists(target) and os.path.samefile(partial, target)):
+            raise
+    except OSError as error:
+        if error.errno not in (errno.EPERM, *_UNSUPPORTED):
+            raise
+        raise StoreError(
+            f"{os.path.dirname(os.path.dirname(partial))}: this file system has no hard links ({error.strerror}), "
+            "which commits need; FAT, exFAT and some network shares lack them, so put the store elsewhere"
+        ) from None
+
+
+def _make_folder(folder: str) -> None:
+    if not os.path.isdir(folder):
+        if not os.path.lexists(parent := os.path.dirname(folder)) and parent != folder:
+            _make_folder(parent)
+        os.makedirs(folder, exist_ok=True)
+        _sync_folder(parent)
+
+
+def _sync_folder(folder: str) -> None:
+    """Where that can be done: Windows opens no folder, and some file systems sync none."""
+    with suppress(PermissionError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, *_UNSUPPORTED):
+                raise
+        finally:
+            os.close(descriptor)

@@ -11,9 +11,9 @@ from typing import Any, Protocol, TypeVar
 import pyarrow as pa
 from msgspec.structs import replace
 
-from crs_core.basics.errors import TapeError
+from crs_core.basics.errors import AgainstSettings, StoreError
 from crs_core.reduction.format import Facts, Product
-from crs_core.store import snapshots, work
+from crs_core.store import snapshots, turns, work
 from crs_core.store.files import Files
 from crs_core.store.outputs import Recipe, finished_output, table_path, write_output
 from crs_core.store.row_rule import RowRule
@@ -48,10 +48,12 @@ class Merger:
     def add(self, member: Member) -> Facts:
         """Merge the tape, or replace its earlier WORK, and say how it fared."""
         commit = Commit("merge", member.name, self._flow_run_id)
-        snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
-        rivals = self._rivals(snapshot, member, member.start, member.stop)
-        facts = {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
-        warnings = self._volume_rule.warnings(snapshot, member, facts) if member.collection == work.ENCY else []
+        with turns.to_commit(self._files):
+            self._require_outputs(member)
+            snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
+            rivals = self._rivals(snapshot, member, member.start, member.stop)
+            facts = {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
+            warnings = self._volume_rule.warnings(snapshot, member, facts) if member.collection == work.ENCY else []
         return facts | ({"warnings": warnings} if warnings else {})
 
     def remove(self, sha256: str, name: str) -> Snapshot:
@@ -61,10 +63,17 @@ class Merger:
 
         return snapshots.advance(self._files, without, Commit("withdraw", name))
 
+    def _require_outputs(self, member: Member) -> None:
+        """Until now only the tape's record kept them from `crs gc`, and a withdrawal or a second run rewrites that."""
+        manifest = finished_output(self._files, member.work)
+        for folder in manifest.recipe.inputs if manifest else [member.work]:
+            if not finished_output(self._files, folder):
+                raise StoreError(f"{self._files.url_of(folder)} is no longer whole; `crs rerun` makes it again")
+
     def _with(self, base: Snapshot, member: Member) -> Snapshot | None:
         lengths = base.values("volume_seconds", spacecraft=member.spacecraft, collection=member.collection)
         if other := lengths - {member.volume_seconds}:
-            raise TapeError(
+            raise AgainstSettings(
                 f"has {member.volume_seconds}-second volumes, and this store's {member.spacecraft} encyclopedia "
                 f"has {other.pop()}-second ones; two lengths never mix, so use another store"
             )

@@ -14,6 +14,7 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.errors import PassingFault, StoreError
 from crs_core.basics.tables import to_numpy
 from crs_core.basics.user_times import now
+from crs_core.store import turns
 from crs_core.store.files import Files
 from crs_core.version import code_version
 
@@ -173,14 +174,16 @@ def expire_before(files: Files, number: int) -> None:
 
 def advance(files: Files, change: Callable[[Snapshot], Snapshot | None], commit: Commit) -> Snapshot:
     """Commit a change as the next snapshot. The loser of a race makes its change again on the winner's."""
-    for _ in range(_MOST_LOST_RACES):
-        base = latest(files)
-        if (changed := change(base)) is None:
-            return base
-        rows = changed.rows.replace_schema_metadata({"commit": msgspec.json.encode(commit)})
-        if files.create(path_of(base.number + 1), parquet.encode(rows)):
-            files.write(_HINT, str(base.number + 1).encode())
-            return Snapshot(base.number + 1, changed.rows, commit)
+    with turns.to_commit(files) as turn:
+        for _ in range(_MOST_LOST_RACES):
+            base = latest(files)
+            if (changed := change(base)) is None:
+                return base
+            rows = changed.rows.replace_schema_metadata({"commit": msgspec.json.encode(commit)})
+            turn.confirm()
+            if files.create(path_of(base.number + 1), parquet.encode(rows)):
+                files.write(_HINT, str(base.number + 1).encode())
+                return Snapshot(base.number + 1, changed.rows, commit)
     raise PassingFault(f"{files.url}: other merges got in first {_MOST_LOST_RACES} times")
 
 

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from crs_core.basics.errors import TapeError
+from crs_core.basics.errors import OutOfReach, TapeError
 from crs_core.settings.schema import Limits
 from crs_core.tapes import bundle
 from crs_core.tapes.bundle import Member
@@ -84,7 +84,7 @@ def _libarchive_entries(data: bytes, kind: str, limits: Limits, findings: Findin
     try:
         import libarchive
     except (ImportError, OSError, AttributeError, TypeError):
-        raise TapeError(
+        raise OutOfReach(
             f"is a {kind} archive, which needs the system's libarchive; install it, or unpack the file"
         ) from None
     found: dict[str, Member] = {}

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from crs_core.basics.errors import TapeError, TooLarge
+from crs_core.basics.errors import OutOfReach, TapeError, TooLarge
 from crs_core.settings.schema import Limits
 from crs_core.tapes import archives, mangling
 from crs_core.tapes.bundle import Member, natural_key
@@ -150,7 +150,7 @@ class _Unwrapper:
                 inner = self.files_in(plain, kind, f"{file.name}/", depth + 1)
                 self.findings.absorb(file.findings, prefix=f"{file.name}: ")
                 return [replace(each, missing=each.missing or file.missing) for each in inner]
-        except TooLarge:
+        except (TooLarge, OutOfReach):
             raise
         except TapeError as error:
             lacking = f"; is {file.ends[1]} missing?" if file.ends[1] and not file.missing else ""

@@ -6,7 +6,7 @@ import time
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
 from crs_core.pipeline import against_store
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, outputs, snapshots
+from crs_core.store import catalog, outputs, snapshots, turns
 from crs_core.store.files import SCRATCH, Files
 
 # Only what crs itself names: the store's folder may hold the user's own files too.
@@ -38,24 +38,34 @@ def needed_by_snapshots(files: Files, first: int) -> set[str]:
 
 def collect(files: Files, keep_from: int, min_age_seconds: float, dry_run: bool) -> dict[str, int]:
     """The size of each file that is deleted, or would be."""
+    if dry_run:
+        return _unneeded(files, keep_from, min_age_seconds)
+    with turns.to_collect(files) as turn:
+        sizes = _unneeded(files, keep_from, min_age_seconds)
+        if keep_from > snapshots.oldest_kept(files):
+            turn.confirm()
+            snapshots.expire_before(files, keep_from)
+        for path in sorted(sizes, key=lambda each: not each.endswith(outputs.MANIFEST)):
+            turn.confirm()
+            files.delete(path)
+        files.prune({match[0] for match in map(_OUTPUT.match, sizes) if match})
+    return sizes
+
+
+def _unneeded(files: Files, keep_from: int, min_age_seconds: float) -> dict[str, int]:
     # The order matters. Whatever is written after the listing is safe, and whatever was written
     # before it is named by the catalog or by a snapshot by the time that those are read.
     listing = {path: entry for top in ("stages", "work", "ency", SCRATCH) for path, entry in files.list(top).items()}
     tapes = [tape for tape in catalog.load_all(files) if tape.state != "withdrawn"]
-    if not dry_run and keep_from > snapshots.oldest_kept(files):
-        snapshots.expire_before(files, keep_from)
     needed = needed_by_snapshots(files, keep_from)
     for tape in tapes:
         needed.add(against_store.recipes(tape, Settings())["verify"].folder)
         needed.update(stage.output for stage in tape.stages.values() if stage.output)
-    # What a running merge or write is making has no name anywhere yet.
-    busy = ("ency/", f"{SCRATCH}/") if any(tape.state == "running" for tape in tapes) else ()
-    old_enough = time.time() - min_age_seconds
-    folder_of = {path: match[0] for path in listing if (match := _OUTPUT.match(path)) and not path.startswith(busy)}
-    needed.update(folder for path, folder in folder_of.items() if listing[path].modified > old_enough)
-    sizes = {path: listing[path].size for path, folder in sorted(folder_of.items()) if folder not in needed}
-    if not dry_run:
-        for path in sorted(sizes, key=lambda each: not each.endswith(outputs.MANIFEST)):
-            files.delete(path)
-        files.prune({folder_of[path] for path in sizes})
-    return sizes
+    folder_of = {path: match[0] for path in listing if (match := _OUTPUT.match(path))}
+    now = time.time()
+    for path, folder in folder_of.items():
+        # A write in progress has no name anywhere yet, and takes no turn.
+        least_age = max(min_age_seconds, turns.LEASE_SECONDS) if path.startswith(SCRATCH) else min_age_seconds
+        if listing[path].modified > now - least_age:
+            needed.add(folder)
+    return {path: listing[path].size for path, folder in sorted(folder_of.items()) if folder not in needed}

@@ -1,7 +1,7 @@
 """List the snapshots, go back to one, or take a tape out. Each change is a new snapshot, so it can be undone."""
 
 from crs_core.reduction.format import Facts
-from crs_core.store import catalog, snapshots
+from crs_core.store import catalog, snapshots, turns
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.merge import Merger
@@ -42,9 +42,10 @@ def withdraw(files: Files, tape: TapeRecord) -> Snapshot:
 
 def rollback(files: Files, number: int) -> tuple[Snapshot, list[TapeRecord]]:
     """Make the encyclopedia what it was at a snapshot. Returns the new one, and the tapes whose state changed."""
-    target = snapshots.as_of(files, number)
-    commit = Commit("rollback", f"to snapshot {number}")
-    snapshot = snapshots.advance(files, lambda base: None if base.rows.equals(target.rows) else target, commit)
+    with turns.to_commit(files):
+        target = snapshots.as_of(files, number)
+        commit = Commit("rollback", f"to snapshot {number}")
+        snapshot = snapshots.advance(files, lambda base: None if base.rows.equals(target.rows) else target, commit)
     changed = out_of_step(snapshot, catalog.load_all(files))
     for tape in changed:
         catalog.set_state(files, tape, "withdrawn" if tape.state == "done" else "done")

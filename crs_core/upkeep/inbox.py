@@ -1,19 +1,23 @@
 """Find the tapes in an inbox that are new and whole. The inbox itself is only ever read.
 
 The store keeps empty marker files for each state of each file that it has seen: one for every try,
-and one when there is nothing more to try.
+one for each set of settings that it did not fit, and one when there is nothing more to try.
 """
 
 import hashlib
 import os
 import time
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+
+import msgspec
 
 from crs_core.basics import locations
 from crs_core.basics.errors import CrsError, PassingFault, TapeError
 from crs_core.basics.folders import Entry, files_under
+from crs_core.pipeline.intake import Outcome
 from crs_core.pipeline.sources import read_tape, tapes_in
 from crs_core.settings.schema import Settings
 from crs_core.store import catalog
@@ -21,6 +25,7 @@ from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter
 
 _FOLDER = "inbox-seen"
+_NOT_OF_TAPES = ("store", "inbox", "retries", "notices")
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", "~")
 
 
@@ -38,14 +43,16 @@ class Inbox:
         if f"{files.url}/".startswith(f"{self.url}/") or self.url.startswith(f"{files.url}/"):
             raise CrsError(f"{self.url}: the inbox and the store cannot be inside one another")
         self._markers = set(files.list(_FOLDER))
-        self._tries = Counter(marker.partition(".")[0] for marker in self._markers)
+        self._tries = Counter(marker.partition(".")[0] for marker in self._markers if ".try" in marker)
 
     def look(self) -> tuple[list[Arrival], list[Arrival]]:
         """The files to take now, and those that are still being copied."""
+        mismatch = _mismatch(self._settings)
         new = [
             arrival
             for arrival in self._arrivals()
             if f"{_stem(arrival)}.settled" not in self._markers
+            and f"{_stem(arrival)}.{mismatch}" not in self._markers
             and self._tries[_stem(arrival)] < self._settings.inbox.tries
         ]
         quiet_since = time.time() - self._settings.inbox.settle_seconds
@@ -60,10 +67,30 @@ class Inbox:
         new = [url for url in tapes_in(arrival.url, self._settings.limits) if not self._is_known(url)]
         if not new:
             self.settle(arrival)
-        return new if new and self._files.create(f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}", b"") else []
+        return new if new and self._files.create(self._try(arrival), b"") else []
 
     def settle(self, arrival: Arrival) -> None:
         self._files.write(f"{_stem(arrival)}.settled", b"")
+
+    def give_back(self, arrival: Arrival) -> None:
+        """The try that `take_tapes` counted. Deleting works on a full disk too."""
+        self._files.delete(self._try(arrival))
+
+    def close(self, arrival: Arrival, outcomes: Sequence[Outcome]) -> None:
+        """Note how its tapes fared. A try stays counted only where the tape may be what broke the run."""
+        failed = [outcome for outcome in outcomes if outcome.error]
+        blames = {outcome.blame for outcome in failed}
+        if blames <= {"tape"}:
+            self.settle(arrival)
+        elif "unknown" not in blames:
+            self.give_back(arrival)
+            # Each run reads the settings afresh, so they may not be the sweep's.
+            misfits = {_mismatch(each.settings or self._settings) for each in failed if each.blame == "mismatch"}
+            if "environment" not in blames and len(misfits) == 1:
+                self._files.write(f"{_stem(arrival)}.{misfits.pop()}", b"")
+
+    def _try(self, arrival: Arrival) -> str:
+        return f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}"
 
     def _is_known(self, url: str) -> bool:
         """Whether these bytes are done, or were withdrawn, under any name."""
@@ -92,6 +119,12 @@ def _arrival(url: str, contents: dict[str, Entry]) -> Arrival:
     state = [(name, entry.size, entry.etag, entry.changed) for name, entry in contents.items()]
     signature = hashlib.sha256(repr((url, state)).encode()).hexdigest()[:32]
     return Arrival(url, signature, max(entry.changed for entry in contents.values()))
+
+
+def _mismatch(settings: Settings) -> str:
+    """Names the settings that bear on a tape."""
+    values = settings.values(key for key in settings.__struct_fields__ if key not in _NOT_OF_TAPES)
+    return f"mismatch-{hashlib.sha256(msgspec.json.encode(values, order='sorted')).hexdigest()[:16]}"
 
 
 def _stem(arrival: Arrival) -> str:

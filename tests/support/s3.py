@@ -1,12 +1,16 @@
 """moto's S3 server on loopback, behind a switch for the faults that real services have."""
 
+import io
 import logging
+import re
 import threading
 import uuid
 
 import boto3
 from moto.server import create_backend_app
 from werkzeug.serving import make_server
+from werkzeug.wrappers import Response
+from werkzeug.wsgi import get_input_stream
 
 
 class S3Server:
@@ -27,6 +31,10 @@ class S3Server:
     def fresh(self):
         self.fault = lambda method, path: None
         """Returns the (status, code) to answer with in place of the real reply."""
+        self.lost_reply = lambda method, path: False
+        """Whether to carry a request out twice and give the second reply, as a client's retry does."""
+        self.names_condition = True
+        """AWS's 412 has a Condition element. MinIO's has none."""
         self.honours_conditions = True
         self.bucket = f"b{uuid.uuid4().hex}"
         self.client.create_bucket(Bucket=self.bucket)
@@ -53,4 +61,12 @@ class S3Server:
             environ.pop("HTTP_IF_NONE_MATCH", None)
         # moto checks a condition and writes in two steps. S3 makes them one.
         with self._one_write:
-            return list(self._moto(environ, start_response))
+            if self.lost_reply(*request):
+                body = get_input_stream(environ).read()
+                list(self._moto(environ | {"wsgi.input": io.BytesIO(body)}, lambda *_: None))
+                environ["wsgi.input"] = io.BytesIO(body)
+            reply = Response.from_app(self._moto, environ, buffered=True)
+        if reply.status_code == 412 and not self.names_condition:
+            reply.set_data(re.sub(rb"<Condition>.*</Condition>", b"", reply.get_data()))
+        start_response(reply.status, reply.headers.to_wsgi_list())
+        return [reply.get_data()]

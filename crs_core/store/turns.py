@@ -1,0 +1,137 @@
+"""Commits and `crs gc` take turns, so that nothing is deleted between being chosen and being listed.
+
+Each side raises a flag, an empty file, and only then looks for the other's, so at least one sees the other.
+Any number of commits run at once. A flag whose holder seems gone is taken down by whoever waits for it; a holder
+that was only slow finds that out before it commits or deletes.
+"""
+
+import hashlib
+import os
+import re
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+from crs_core.basics.errors import CrsError, PassingFault
+from crs_core.store.files import Files
+
+LEASE_SECONDS = 900.0
+"""After so long without a sign of life, a process is taken for dead."""
+GC_PATIENCE_SECONDS = 60.0
+_PAUSE_SECONDS = 0.2
+_FOLDER = "busy"
+_FLAG = re.compile(rf"{_FOLDER}/(?P<side>commit|gc)\.(?P<host>\w+)\.(?P<pid>\d+)\.\w+")
+_HOST = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:16]
+_raised_here: set[str] = set()
+
+
+class Turn:
+    def __init__(self, files: Files, side: str) -> None:
+        self.files, self._side = files, side
+        self._raise_flag()
+
+    def confirm(self) -> None:
+        """Call before each step that cannot be undone."""
+        old = self._flag
+        if time.time() - self._raised > LEASE_SECONDS / 10:
+            # The new flag goes up first, so whoever takes the old one down after the look below sees it.
+            self._raise_flag()
+        try:
+            if self.files.size(old) is None:
+                raise PassingFault(f"{self.files.url}: this process was taken for dead and lost its turn; try again")
+        finally:
+            if old != self._flag:
+                self._lower(old)
+
+    def others(self) -> bool:
+        """Whether the other side is at work. Ages go by the store's clock, which all machines share."""
+        while True:
+            listing = self.files.list(_FOLDER)
+            now = listing[self._flag].modified if self._flag in listing else 0
+            flags = [flag for flag in map(_FLAG.fullmatch, listing) if flag and flag["side"] != self._side]
+            dead = [f[0] for f in flags if _has_died(f) or now - listing[f[0]].modified > LEASE_SECONDS]
+            if not dead:
+                return bool(flags)
+            for path in dead:
+                self.files.delete(path)
+
+    def end(self) -> None:
+        self._lower(self._flag)
+
+    def _raise_flag(self) -> None:
+        flag, raised = f"{_FOLDER}/{self._side}.{_HOST}.{os.getpid()}.{uuid.uuid4().hex}", time.time()
+        _raised_here.add(flag)
+        try:
+            self.files.write(flag, b"")
+        except BaseException:
+            self._lower(flag)
+            raise
+        self._flag, self._raised = flag, raised
+
+    def _lower(self, flag: str) -> None:
+        _raised_here.discard(flag)
+        with suppress(CrsError, PassingFault):  # a flag that is left expires
+            self.files.delete(flag)
+
+
+_held: ContextVar[Turn | None] = ContextVar("turn", default=None)
+
+
+@contextmanager
+def to_commit(files: Files) -> Iterator[Turn]:
+    """Waits for any `crs gc` to end, and keeps the next from starting. May be nested."""
+    if (held := _held.get()) and held.files.url == files.url:
+        yield held
+        return
+    while True:
+        turn = Turn(files, "commit")
+        token = _held.set(turn)
+        try:
+            if not turn.others():
+                yield turn
+                return
+        finally:
+            _held.reset(token)
+            turn.end()
+        _pause()
+
+
+@contextmanager
+def to_collect(files: Files) -> Iterator[Turn]:
+    """Waits for the commits that have begun. New ones wait in turn, so a busy store is collected too."""
+    turn, deadline = Turn(files, "gc"), time.monotonic() + GC_PATIENCE_SECONDS
+    try:
+        while turn.others():
+            if time.monotonic() >= deadline:
+                raise PassingFault(f"{files.url}: a merge is still running, so nothing was deleted; try again later")
+            _pause()
+        yield turn
+    finally:
+        turn.end()
+
+
+def wait_for_gc(files: Files) -> None:
+    """For a stage, whose flag is the catalog's record of its output: a `crs gc` that starts later will read that."""
+    if any(path.startswith(f"{_FOLDER}/gc.") for path in files.list(_FOLDER)):
+        with to_commit(files):
+            pass
+
+
+def _pause() -> None:
+    time.sleep(_PAUSE_SECONDS)
+
+
+def _has_died(flag: re.Match[str]) -> bool:
+    """Known only for this machine's processes."""
+    if flag["host"] != _HOST or os.name != "posix":
+        return False
+    if int(flag["pid"]) == os.getpid():
+        return flag[0] not in _raised_here
+    try:
+        os.kill(int(flag["pid"]), 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return False
