@@ -25,7 +25,7 @@ from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter
 
 _FOLDER = "inbox-seen"
-_NOT_OF_TAPES = ("store", "inbox", "retries", "notices")
+_NOT_OF_TAPES = ("store", "inbox", "retries", "notices", "verify", "prefect")
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".download", ".tmp", "~")
 
 
