@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 TOOLS := .venv/tools-installed
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: install demo test test-deploy bench lint format clean
+.PHONY: install demo test test-deploy test-oldest bench lint format clean
 
 install: $(INSTALLED)
 
@@ -29,6 +29,31 @@ test: $(TOOLS)
 
 test-deploy: $(TOOLS)
 	$(BIN)/pytest -m deploy
+
+# The last commit, with each direct dependency at its lower bound. The test tools must fit around those, and astralint
+# cannot: it needs a newer rich. The link lets the clone find the large samples.
+OLDEST := build/oldest
+OLDEST_TOOLS := duckdb flask flask-cors hapiclient hatchling hypothesis 'moto[s3]' pip py7zr pytest pytest-xdist \
+	'sunpy[timeseries,visualization]'
+OLDEST_TESTS := tests/core/missions/test_samples.py tests/core/tapes/test_forms.py tests/core/store/test_union.py \
+	tests/core/output tests/app/web \
+	tests/integration/test_run.py::test_each_tape_is_a_flow_run_of_seven_tasks_with_its_report_as_an_artifact \
+	tests/integration/test_s3.py::test_tapes_and_the_store_may_be_on_s3 \
+	tests/integration/test_serve.py::test_a_tape_dropped_into_the_inbox_is_reduced_by_the_schedule \
+	-k 'not (istp_linter or pieces_in_any_order or a_real_log_cut)'
+
+test-oldest:
+	rm -rf $(OLDEST)
+	git clone --quiet . $(OLDEST)/crs
+	ln -s "$(CURDIR)/../shared" $(OLDEST)/shared
+	$(PYTHON) -m venv $(OLDEST)/uv
+	$(OLDEST)/uv/bin/pip install --quiet --disable-pip-version-check uv
+	cd $(OLDEST)/crs && PATH="$$PWD/../uv/bin:$$PATH" && export VIRTUAL_ENV="$$PWD/.venv" \
+		&& uv venv --quiet --python ../uv/bin/python \
+		&& uv pip install --quiet --resolution lowest-direct --editable '.[dask,fits]' \
+		&& uv pip freeze --quiet --exclude-editable > ../versions.txt \
+		&& uv pip install --quiet --constraint ../versions.txt $(OLDEST_TOOLS) \
+		&& .venv/bin/pytest --numprocesses 2 --dist loadgroup --disable-warnings $(OLDEST_TESTS)
 
 bench: $(TOOLS)
 	$(BIN)/python -m benchmarks
