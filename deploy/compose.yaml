@@ -95,7 +95,7 @@ services:
         - CMD
         - python
         - -c
-        - import httpx, os; httpx.get('http://127.0.0.1:8200/health', auth=('', os.environ['CRS_TOKEN'])).raise_for_status()
+        - import httpx, os; httpx.get('http://127.0.0.1:8200/health?live=1', auth=('', os.environ['CRS_TOKEN'])).raise_for_status()
 
 volumes:
   postgres:

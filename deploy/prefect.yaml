@@ -42,3 +42,16 @@ deployments:
     parameters:
       store: "{{ $CRS_STORE }}"
       config: "{{ $CRS_CONFIG }}"
+
+  - name: verify
+    entrypoint: flows.verify.verify_store
+    work_pool: *pool
+    parameters:
+      store: "{{ $CRS_STORE }}"
+      config: "{{ $CRS_CONFIG }}"
+    schedules:
+      - cron: "0 3 * * 0"
+        timezone: UTC
+    concurrency_limit:
+      limit: 1
+      collision_strategy: CANCEL_NEW

@@ -3,18 +3,26 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from uuid import UUID
 
 from prefect import get_client
+from prefect.client.schemas import filters
+from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
+from prefect.client.schemas.objects import StateType
 from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
-from prefect.logging.handlers import APILogWorker
+from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
 
 from crs_core.pipeline.intake import Outcome
 from crs_core.store.catalog import INTERRUPTED, TapeRecord
 
 _LONGEST_WAIT_SECONDS = 15
+_FLOWS = ["sweep-inbox", "reduce-tape", "rerun-tapes", "verify-store"]
+_MOST_PRUNED_AT_ONCE = 100
+_ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
+_UNDER_WAY = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 
 
 def server_problem() -> str | None:
@@ -33,18 +41,57 @@ def close_interrupted(tapes: Sequence[TapeRecord]) -> None:
                     client.set_flow_run_state(run, Crashed(message="Its process was killed."), force=True)
 
 
+def close_abandoned(deployments: Sequence[str]) -> None:
+    """End the runs that a dead runner left, and free their slots. Only for deployments that nothing is serving."""
+    with get_client(sync_client=True) as client:
+        for name in deployments:
+            try:
+                deployment = client.read_deployment_by_name(name)
+            except ObjectNotFound:
+                continue
+            own = filters.FlowRunFilter(
+                deployment_id=filters.FlowRunFilterDeploymentId(any_=[deployment.id]), state=_in_state(_UNDER_WAY)
+            )
+            runs = client.read_flow_runs(flow_run_filter=own)
+            while runs:
+                for run in runs:
+                    client.set_flow_run_state(run.id, Crashed(message="Its process was killed."), force=True)
+                parents = filters.FlowRunFilterParentFlowRunId(any_=[run.id for run in runs])
+                inner = filters.FlowRunFilter(parent_flow_run_id=parents, state=_in_state(_UNDER_WAY))
+                runs = client.read_flow_runs(flow_run_filter=inner)
+            # The server keeps the slot in its database, but the lease that would free it only in memory.
+            if limit := deployment.global_concurrency_limit:
+                client.update_global_concurrency_limit(limit.name, GlobalConcurrencyLimitUpdate(active_slots=0))
+
+
+def prune_runs(before: datetime) -> None:
+    """Delete some of the ended runs of crs's flows. Prefect's own vacuum would take other people's too."""
+    old = filters.FlowRunFilter(
+        expected_start_time=filters.FlowRunFilterExpectedStartTime.model_validate({"before_": before}),
+        state=_in_state(_ENDED),
+    )
+    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=_FLOWS))
+    with get_client(sync_client=True) as client:
+        for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=old, limit=_MOST_PRUNED_AT_ONCE):
+            with suppress(ObjectNotFound):
+                client.delete_flow_run(run.id)
+
+
 def wait_until_recorded(outcomes: Sequence[Outcome]) -> None:
     """Task states reach the server after their flow ends. A temporary server must not stop before then."""
-    for worker in (EventsWorker, APILogWorker):
-        worker.drain_all(timeout=_LONGEST_WAIT_SECONDS)
+    # Prefect has no public way to flush events, and would try at exit, when the server is gone.
+    EventsWorker.drain_all(timeout=_LONGEST_WAIT_SECONDS)
+    APILogHandler().flush()
     recent = [outcome for outcome in outcomes if outcome.flow_run_id][-50:]
-    finished = {
-        "flow_runs": {"id": {"any_": [outcome.flow_run_id for outcome in recent]}},
-        "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}},
-    }
+    runs = filters.FlowRunFilter(id=filters.FlowRunFilterId(any_=[UUID(str(each.flow_run_id)) for each in recent]))
+    ended = filters.TaskRunFilter(state=filters.TaskRunFilterState(type=filters.TaskRunFilterStateType(any_=_ENDED)))
     expected, deadline = sum(outcome.tasks_run for outcome in recent), time.monotonic() + _LONGEST_WAIT_SECONDS
     with get_client(sync_client=True) as client:
-        while recent and time.monotonic() < deadline:
-            if client.request("POST", "/task_runs/count", json=finished).json() >= expected:
+        while expected and time.monotonic() < deadline:
+            if client.read_task_runs(flow_run_filter=runs, task_run_filter=ended, offset=expected - 1, limit=1):
                 return
             time.sleep(0.1)
+
+
+def _in_state(types: list[StateType]) -> filters.FlowRunFilterState:
+    return filters.FlowRunFilterState(type=filters.FlowRunFilterStateType(any_=types))

@@ -11,7 +11,9 @@ from crs_core.basics.errors import UsageError
 from flows.inbox import sweep_inbox
 from flows.rerun import rerun_tapes
 from flows.tape import reduce_tape
+from flows.verify import verify_store
 
+SERVED = ("sweep-inbox/inbox", "reduce-tape/tape", "rerun-tapes/rerun", "verify-store/verify")
 _POLL_SECONDS = 2
 _MOST_RUNS_AT_ONCE = 4
 
@@ -24,7 +26,9 @@ def schedule_of(cron: str) -> Schedule:
         raise UsageError(f"{cron!r} is not a cron schedule; write it like '*/5 * * * *'") from None
 
 
-def serve_deployments(store: str, inbox: str, schedule: Schedule, config: str | None, jobs: int) -> None:
+def serve_deployments(
+    store: str, inbox: str, schedule: Schedule, config: str | None, jobs: int, verify_schedule: Schedule | None = None
+) -> None:
     """Blocks until interrupted."""
     shared = {"store": store, "config": config}
     # By module, so that they work from an installed wheel and nothing is copied for a run.
@@ -40,5 +44,8 @@ def serve_deployments(store: str, inbox: str, schedule: Schedule, config: str | 
         ),
         reduce_tape.to_deployment("tape", parameters=shared, **by_module),
         rerun_tapes.to_deployment("rerun", parameters=shared | {"jobs": jobs}, **by_module),
+        verify_store.to_deployment(
+            "verify", schedule=verify_schedule, parameters=shared, concurrency_limit=one_at_a_time, **by_module
+        ),
     ]
     serve(*deployments, print_starting_message=False, limit=_MOST_RUNS_AT_ONCE, query_seconds=_POLL_SECONDS)

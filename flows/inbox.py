@@ -10,9 +10,11 @@ from crs_core.pipeline.intake import Request
 from crs_core.store.files import Files
 from crs_core.upkeep.inbox import Arrival, Inbox
 from flows.batch import conclude, run_tapes
+from flows.unattended import unattended
 
 
 @flow(name="sweep-inbox", persist_result=False)
+@unattended("sweep")
 def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1) -> State[None]:
     """Reduce every tape in the inbox that is new and whole.
 

@@ -41,6 +41,8 @@ def check(arguments: Arguments) -> int:
         if arguments.write.exists() and arguments.write.suffix.lower() != ".toml":
             raise UsageError(f"{arguments.write} exists and is no .toml file; --write would destroy it")
         with replacing(arguments.write) as path:
+            # The addresses for notices hold secrets.
+            path.touch(0o600 if found.settings.notices.urls else 0o666)
             path.write_text(
                 f"# The settings that fit {name}, by `crs check`.\n{as_toml(found.settings)}", encoding="utf-8"
             )

@@ -1,5 +1,7 @@
 """Find a Prefect server, or start one. Nothing here imports Prefect, so the two can load side by side."""
 
+import hashlib
+import json
 import os
 import socket
 import subprocess
@@ -7,10 +9,11 @@ import sys
 import time
 import urllib.request
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from crs_app import terminal
 from crs_core.basics.errors import CrsError
@@ -31,7 +34,9 @@ _SERVER_DEFAULTS = PRIVACY | {
 _QUIET_CLIENT = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_COLORS": "false",
 }
+_DATABASE_SETTINGS = ("PREFECT_API_DATABASE_CONNECTION_URL", "PREFECT_SERVER_DATABASE_CONNECTION_URL")
 
 
 def prefect_home() -> Path:
@@ -48,6 +53,32 @@ def log_file() -> Path:
 
 
 @contextmanager
+def home_for(store: str) -> Iterator[None]:
+    """Hold a Prefect database for one `crs serve`. Deployments go by name, so a second store needs another."""
+    home, own = prefect_home(), f"crs-store-{hashlib.sha256(os.fsencode(store)).hexdigest()[:12]}"
+    with ExitStack() as held:
+
+        def take(name: str) -> bool:
+            try:
+                home.mkdir(parents=True, exist_ok=True)
+                held.enter_context(FileLock(home / name, timeout=0))
+            except Timeout:
+                return False
+            except OSError as error:
+                raise CrsError(f"{home}: {error.strerror}; set PREFECT_HOME to a folder that you can write") from None
+            return True
+
+        if not take(f"{own}.lock"):
+            raise CrsError(f"another `crs serve` is serving {store}; stop it, or add --dashboard-only")
+        if not take("crs-serve.lock"):
+            if shared := next(filter(os.environ.get, _DATABASE_SETTINGS), None):
+                raise CrsError(f"another `crs serve` is using {home}; give this one its own PREFECT_HOME and {shared}")
+            os.environ["PREFECT_HOME"] = str(home / own)
+            terminal.note(f"Another `crs serve` is using {home}, so this one keeps its runs in {home / own}")
+        yield
+
+
+@contextmanager
 def announced() -> Iterator[None]:
     """Let other crs commands find this process's server."""
     address_file().write_text(os.environ["PREFECT_API_URL"])
@@ -61,6 +92,18 @@ def is_up(api_url: str) -> bool:
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with suppress(OSError, ValueError), direct.open(f"{api_url}/health", timeout=3) as reply:
         return bool(reply.status == 200)
+    return False
+
+
+def is_polled(api_url: str, since: datetime) -> bool:
+    """Whether a runner has asked for sweeps since then, which it does once all is deployed."""
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with (
+        suppress(OSError, ValueError),
+        direct.open(f"{api_url}/deployments/name/sweep-inbox/inbox", timeout=3) as reply,
+    ):
+        polled = json.load(reply).get("last_polled")
+        return bool(polled) and datetime.fromisoformat(polled) >= since
     return False
 
 

@@ -20,8 +20,10 @@ _STOP_LIMIT_SECONDS = 30
 
 
 @contextmanager
-def runner(store: str, inbox: str, cron: str, config: str | None, jobs: int) -> Iterator[subprocess.Popen[bytes]]:
-    command = [sys.executable, "-P", "-m", __name__, json.dumps([store, inbox, cron, config, jobs])]
+def runner(
+    store: str, inbox: str, cron: str, config: str | None, jobs: int, verify_cron: str = ""
+) -> Iterator[subprocess.Popen[bytes]]:
+    command = [sys.executable, "-P", "-m", __name__, json.dumps([store, inbox, cron, config, jobs, verify_cron])]
     # Prefect puts the working folder first on a flow run's path, where a user's tasks.py would hide ours.
     with (
         TemporaryDirectory(prefix="crs-") as empty,
@@ -34,25 +36,30 @@ def runner(store: str, inbox: str, cron: str, config: str | None, jobs: int) -> 
                 process.terminate()
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(_STOP_LIMIT_SECONDS)
+            # A runner that was killed has left its flow runs behind.
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
 
 
-def _serve(store: str, inbox: str, cron: str, config: str | None, jobs: int) -> None:
+def _serve(store: str, inbox: str, cron: str, config: str | None, jobs: int, verify_cron: str) -> None:
     def end_with_parent() -> None:
         os.read(0, 1)
         # The flow runs too. A tape that is cut off resumes at its rerun.
         os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    from flows.deployments import schedule_of, serve_deployments
+    from flows.client import close_abandoned
+    from flows.deployments import SERVED, schedule_of, serve_deployments
 
     try:
-        schedule = schedule_of(cron)
+        schedule, verify_schedule = schedule_of(cron), schedule_of(verify_cron) if verify_cron else None
     except UsageError as error:
         terminal.error(str(error))
         sys.exit(WRONG_USAGE)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
-        serve_deployments(store, inbox, schedule, config, jobs)
+        close_abandoned(SERVED)
+        serve_deployments(store, inbox, schedule, config, jobs, verify_schedule)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from crs_app import terminal
-from crs_app.web import browse, hapi, tapes, volume
+from crs_app.web import browse, hapi, monitoring, tapes, volume
 from crs_app.web.guard import Guard
 from crs_app.web.prefect_link import PrefectLink
 from crs_app.web.site import Site
@@ -31,9 +31,11 @@ _HEADERS = {
 _STATUS_OF = {UsageError: 400, StoreError: 500, PassingFault: 503, CrsError: 404, Exception: 500}
 
 
-def create_app(store: str, prefect_api: str, config: str | None = None, token: str | None = None) -> FastAPI:
+def create_app(
+    store: str, prefect_api: str, config: str | None = None, token: str | None = None, needs_prefect: bool = False
+) -> FastAPI:
     files = Files(store)
-    site = Site(files, config, PrefectLink(prefect_api, files.url))
+    site = Site(files, config, PrefectLink(prefect_api, files.url), needs_prefect)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -43,7 +45,7 @@ def create_app(store: str, prefect_api: str, config: str | None = None, token: s
 
     app = FastAPI(lifespan=lifespan, openapi_url=None)
     app.state.site = site
-    for module in (tapes, browse, volume, hapi):
+    for module in (tapes, browse, volume, hapi, monitoring):
         app.include_router(module.router)
     plotly = str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js"))
     app.add_api_route("/static/plotly.min.js", lambda: FileResponse(plotly, headers={"Cache-Control": "max-age=86400"}))

@@ -10,6 +10,7 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from crs_app.web.prefect_link import PrefectLink
+from crs_core.basics.errors import CrsError
 from crs_core.basics.text import counted, printable
 from crs_core.basics.user_times import When, iso, to_ms
 from crs_core.missions.registry import MISSIONS
@@ -18,6 +19,7 @@ from crs_core.settings.schema import Settings
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
+from crs_core.upkeep.health import Health, Problem, assess
 
 
 def clock(when: When | None, seconds: bool = False) -> str:
@@ -55,6 +57,7 @@ class Site:
     files: Files
     config: str | None
     prefect: PrefectLink
+    needs_prefect: bool = False
 
     def settings(self) -> Settings:
         return load_settings(self.config)
@@ -65,6 +68,16 @@ class Site:
 
     def tapes(self) -> list[catalog.TapeRecord]:
         return catalog.load_all(self.files) if self.files.exists() else []
+
+    def health(self) -> Health:
+        try:
+            found = assess(self.files, self.settings())
+        except CrsError as error:
+            found = assess(self.files, Settings())
+            found.problems.append(Problem("settings", str(error)))
+        if self.needs_prefect and not self.prefect.news.up:
+            found.problems.append(Problem("prefect", "Prefect is down or still starting"))
+        return found
 
     def page(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:
         shared = {"news": self.prefect.news, "prefect_ui": self.prefect.ui_url, "store_url": self.files.url}

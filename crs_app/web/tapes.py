@@ -23,6 +23,10 @@ def overview(site: CurrentSite) -> Response:
     store, tapes = site.store(), site.tapes()
     return site.page(
         "overview.html",
+        # Failed tapes and Prefect have their own places on the page.
+        problems=[each for each in site.health().problems if each.kind not in ("tape_failed", "prefect")]
+        if store
+        else [],
         counts={state: sum(tape.state == state for tape in tapes) for state in STATES},
         failed=[tape for tape in _newest_first(tapes) if tape.state == "failed"],
         timelines={name: coverage(store, name) for name in store.spacecraft()} if store else {},

@@ -132,6 +132,28 @@ class Inbox(Section, frozen=True):
     tries: Annotated[int, Meta(ge=1, le=100)] = 3
 
 
+class Notices(Section, frozen=True):
+    """Whom to tell of a problem, as Apprise's URLs, and how late a sweep may be."""
+
+    urls: tuple[str, ...] = ()
+    overdue_minutes: Annotated[float, Meta(ge=0, le=1e6)] = 30.0
+    check_seconds: Annotated[float, Meta(ge=0.1, le=86400)] = 60.0
+
+    def __repr__(self) -> str:
+        """The addresses hold secrets, and a traceback or a log may quote the settings."""
+        return f"Notices(<{len(self.urls)} hidden>, {self.overdue_minutes}, {self.check_seconds})"
+
+
+class Verify(Section, frozen=True):
+    cron: str = "0 3 * * 0"
+    """When `crs serve` checks the whole store, in UTC. Empty for never."""
+
+
+class Prefect(Section, frozen=True):
+    keep_runs_days: Annotated[int, Meta(ge=0, le=36500)] = 30
+    """0 keeps them all."""
+
+
 class Settings(Section, frozen=True):
     """All of `crs.toml`, with an attribute for each section. `read_settings` checks a file and makes one of it.
 
@@ -153,6 +175,9 @@ class Settings(Section, frozen=True):
     retries: Retries = Retries()
     inbox: Inbox = Inbox()
     merge: Merge = Merge()
+    notices: Notices = Notices()
+    verify: Verify = Verify()
+    prefect: Prefect = Prefect()
 
     def values(self, keys: Iterable[str]) -> dict[str, Any]:
         """The values of dotted keys, each a section or a setting in one."""

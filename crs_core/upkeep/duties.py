@@ -1,0 +1,104 @@
+"""What the store remembers of its scheduled sweeps and verifies, so that they can be judged without Prefect."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+
+from crs_core.basics.errors import CrsError, PassingFault, StoreError, explain
+from crs_core.basics.user_times import now
+from crs_core.store import catalog
+from crs_core.store.files import Files
+
+Name = Literal["sweep", "verify"]
+
+
+class Duty(msgspec.Struct):
+    since: str
+    """When it was first scheduled or run."""
+    cron: str | None = None
+    """As `crs serve` last scheduled it. Empty if it is turned off."""
+    process: tuple[str, int] | None = None
+    """The host and the process that have it in hand."""
+    interrupted: bool = False
+    """Whether a run has been cut off since the last one ended."""
+    ended: str | None = None
+    succeeded: str | None = None
+    fault: str | None = None
+    """Of the last run that ended."""
+
+    @property
+    def is_running(self) -> bool:
+        return self.process is not None and not catalog.has_died(*self.process)
+
+    @property
+    def was_interrupted(self) -> bool:
+        return self.interrupted or (self.process is not None and not self.is_running)
+
+
+@dataclass
+class Attempt:
+    fault: str | None = None
+
+
+def load(files: Files, name: Name) -> Duty | None:
+    data = files.read_if_present(_path(name))
+    try:
+        return None if data is None else msgspec.json.decode(data, type=Duty)
+    except msgspec.DecodeError:
+        raise StoreError(f"{files.url_of(_path(name))} is damaged; the next {name} writes it anew") from None
+
+
+def schedule(files: Files, name: Name, cron: str) -> None:
+    with _changing(files, name) as duty:
+        duty.cron = cron
+
+
+def end(files: Files, name: Name, fault: str | None) -> None:
+    with _changing(files, name) as duty:
+        duty.process, duty.interrupted, duty.ended, duty.fault = None, False, now(), fault
+        duty.succeeded = duty.succeeded if fault else duty.ended
+
+
+def acquit(files: Files) -> None:
+    """A verify by hand has passed, which settles a scheduled one that did not."""
+    with suppress(CrsError, PassingFault):
+        if (duty := load(files, "verify")) and (duty.fault or duty.was_interrupted):
+            end(files, "verify", None)
+
+
+@contextmanager
+def performing(store: str, name: Name) -> Iterator[Attempt]:
+    """A store that cannot take the record does not stop the run, which will meet that fault itself."""
+    attempt = Attempt()
+    with suppress(CrsError, PassingFault):
+        # A sweep makes its store, but a verify must not.
+        files = Files(store).prepare() if name == "sweep" else Files(store).require()
+        with _changing(files, name) as duty:
+            duty.interrupted, duty.process = duty.was_interrupted, catalog.this_process()
+
+    def record(fault: str | None) -> None:
+        with suppress(CrsError, PassingFault):
+            end(Files(store).require(), name, fault)
+
+    try:
+        yield attempt
+    except Exception as error:
+        record(explain(error))
+        raise
+    record(attempt.fault)
+
+
+@contextmanager
+def _changing(files: Files, name: Name) -> Iterator[Duty]:
+    duty = Duty(now())
+    with suppress(StoreError):
+        duty = load(files, name) or duty
+    yield duty
+    files.write_json(_path(name), duty)
+
+
+def _path(name: Name) -> str:
+    return f"health/{name}.json"

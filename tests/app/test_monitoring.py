@@ -1,0 +1,229 @@
+"""Health, notices and metrics, with no Prefect."""
+
+import json
+import logging
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
+
+from crs_app.arguments import Setup
+from crs_app.prefect import hosting
+from crs_app.watching import Watch
+from crs_app.web.app import create_app
+from crs_core.basics.errors import CrsError
+from crs_core.basics.user_times import to_ms
+from crs_core.settings.schema import Notices, Settings
+from crs_core.settings.toml_file import read_settings
+from crs_core.store import catalog
+from crs_core.store.files import Files
+from crs_core.upkeep import duties
+from crs_core.upkeep.health import assess
+from crs_core.upkeep.notices import Messenger
+from tests.support.data import ROOT, simulated
+from tests.support.stores import ingest, save
+from tests.support.webhook import SECRET, webhook
+
+STORE = "crs-store"
+NOON = "2020-01-01T12:01:00Z"
+
+
+@pytest.fixture
+def files():
+    return Files(STORE).prepare()
+
+
+@pytest.fixture
+def hook():
+    with webhook() as server:
+        Path("crs.toml").write_text(f'[notices]\nurls = ["{server.url}"]')
+        yield server
+
+
+def fail_a_tape(name="bad.tap"):
+    with pytest.raises(CrsError):
+        ingest(STORE, save(name, name.encode()))
+
+
+def record(files, name="sweep", **fields):
+    files.write_json(f"health/{name}.json", {"since": NOON, "ended": NOON} | fields)
+
+
+def kinds(files, at):
+    return [each.kind for each in assess(files, Settings(), to_ms(at) / 1000).problems]
+
+
+@pytest.mark.parametrize(
+    ("cron", "in_time", "late"),
+    [
+        (None, "2020-01-01T12:34", "2020-01-01T12:36"),
+        ("0 6 * * *", "2020-01-02T06:29", "2020-01-02T06:31"),
+        ("@daily", "2020-01-02T00:29", "2020-01-02T00:31"),
+        ("0 9 * * mon", "2020-01-06T09:29", "2020-01-06T09:31"),
+        ("* * * * * */5", "2020-01-01T12:31", "2020-01-01T12:33"),
+    ],
+)
+def test_a_sweep_is_overdue_half_an_hour_after_its_own_schedule(files, cron, in_time, late):
+    record(files, cron=cron)
+    assert (kinds(files, in_time), kinds(files, late)) == ([], ["sweep_overdue"])
+
+
+def test_a_long_sweep_is_late_only_when_its_tapes_stand_still(files):
+    record(files, process=catalog.this_process())
+    catalog.save(files, catalog.TapeRecord("a", "a", state="done", updated="2020-01-01T18:00:00Z"))
+    assert (kinds(files, "2020-01-01T18:29"), kinds(files, "2020-01-01T18:31")) == ([], ["sweep_overdue"])
+
+
+def test_a_killed_sweep_shows_until_another_has_ended(files):
+    with subprocess.Popen([sys.executable, "-c", ""]) as gone:
+        record(files, process=[socket.gethostname(), gone.pid])
+    assert kinds(files, NOON) == ["sweep_interrupted"]
+    with duties.performing(STORE, "sweep"):
+        assert kinds(files, NOON) == ["sweep_interrupted"]
+    assert kinds(files, NOON) == []
+
+
+def test_a_damaged_record_is_named_and_then_written_anew(files, crs):
+    files.write("health/sweep.json", b"{")
+    assert "sweep.json is damaged" in crs("status", "--check", expect=1).out
+    duties.end(files, "sweep", None)
+    crs("status", "--check")
+
+
+def test_the_check_is_silent_until_something_is_wrong(crs):
+    assert "no store is here" in crs("status", "--check", expect=1).out
+    Files(STORE).prepare()
+    assert crs("status", "--check").out == ""
+    fail_a_tape()
+    assert crs("status", "--check", expect=1).out.startswith("bad.tap failed at verify header: ")
+    assert json.loads(crs("status", "--check", "--json", expect=1).out)["problems"][0]["kind"] == "tape_failed"
+    crs("status", "--check", "bad.tap", expect=2)
+    crs("status", "--check", "--notify", expect=2)
+
+
+def test_the_check_does_not_load_prefect(files):
+    script = "import sys, crs_app.main as m; sys.modules['prefect'] = None; sys.exit(m.main(['status', '--check']))"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_verify_by_hand_settles_a_scheduled_one_that_failed(files, crs):
+    duties.end(files, "verify", "1 problem")
+    crs("status", "--check", expect=1)
+    crs("verify")
+    crs("status", "--check")
+
+
+def test_each_problem_is_told_once_and_again_if_it_returns(files, hook, crs):
+    def news():
+        hook.taken.clear()
+        for _ in range(2):
+            crs("status", "--check", "--notify", expect=1)
+        return hook.taken
+
+    fail_a_tape()
+    assert [each[:14] for each in news()] == ["bad.tap failed"]
+    duties.end(files, "verify", "a hash differs")
+    assert [each.partition(" failed: ")[2] for each in news()] == ["a hash differs"]
+    for _ in range(2):
+        record(files)
+        assert [each[:24] for each in news()] == ["no sweep has ended since"]
+        duties.end(files, "sweep", None)
+        assert news() == []
+
+
+def test_a_refused_notice_is_sent_again_to_that_address_alone_and_no_secret_shows(files, hook, crs, caplog):
+    caplog.set_level(logging.DEBUG)
+    fail_a_tape()
+    with webhook() as other:
+        Path("crs.toml").write_text(f'[notices]\nurls = ["{other.url}", "{hook.url}"]')
+        hook.status = 500
+        first = crs("status", "--check", "--notify", expect=1)
+        assert "not be delivered to address 2 " in first.out
+        client = TestClient(create_app(STORE, "http://127.0.0.1:1/api", "crs.toml"), base_url="http://127.0.0.1")
+        pages = [client.get(path).text for path in ("/", "/health", "/metrics")]
+        assert "not be delivered" in pages[0]
+        stored = [f"{path} {path.read_bytes()}" for path in Path(STORE).rglob("*") if path.is_file()]
+        assert SECRET not in repr([first, pages, stored, caplog.text, read_settings("crs.toml")])
+        hook.status = 200
+        assert "delivered" not in crs("status", "--check", "--notify", expect=1).out
+        assert (len(other.taken), len(hook.refused), len(hook.taken)) == (1, 1, 1)
+
+
+def test_the_claim_of_a_sender_that_died_lapses(files, hook):
+    fail_a_tape()
+    settings, health = Notices((hook.url,)), assess(files, Settings())
+    Messenger(files).tell(health, settings)
+    (marker,) = Path(STORE, "health/notices").iterdir()
+    marker.rename(marker.with_suffix(".claim"))
+    for later, told in ((0, 1), (86_400, 2)):
+        health.time += later
+        Messenger(files).tell(health, settings)
+        assert len(hook.taken) == told
+
+
+def test_the_watch_tells_once_of_broken_settings_and_of_a_lost_store(files, hook, capsys):
+    watch = Watch(Setup("crs.toml", read_settings("crs.toml"), files.url))
+    Path("crs.toml").write_text("[notice]")
+    for _ in range(2):
+        watch.look()
+    shutil.rmtree(STORE)
+    for _ in range(2):
+        watch.look()
+    assert ["no store is here" in each for each in hook.taken] == [False, True]
+    assert capsys.readouterr().err.count("unknown setting notice") == 1
+    assert not Path(STORE).exists()
+
+
+def test_an_unknown_address_is_refused_without_being_shown(files, crs):
+    Path("crs.toml").write_text(f'[notices]\nurls = ["nonesuch://{SECRET}"]')
+    for command in (["status", "--check", "--notify"], ["serve", "--port", hosting.free_port()]):
+        message = crs(*command, expect=2).err
+        assert ("address 1 of notices.urls" in message, SECRET in message) == (True, False)
+
+
+def test_written_settings_that_hold_an_address_are_for_their_owner_alone(hook, crs):
+    crs("check", save("a.tap", simulated()), "--write", "fit.toml")
+    assert read_settings("fit.toml").notices.urls == (hook.url,)
+    assert Path("fit.toml").stat().st_mode & 0o077 == 0
+
+
+def test_health_and_metrics(files):
+    client = TestClient(create_app(STORE, "http://127.0.0.1:1/api"), base_url="http://127.0.0.1")
+    assert (client.get("/health").status_code, client.get("/health").json()["ok"]) == (200, True)
+    fail_a_tape()
+    record(files, succeeded=NOON)
+    assert [client.get(path).status_code for path in ("/health", "/health?live=1")] == [503, 200]
+    assert "no sweep has ended since 2020-01-01T12:01:00Z" in client.get("/").text
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    found = {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
+    assert {key: value for key, value in found.items() if value} == {
+        ("crs_tapes", "failed"): 1,
+        ("crs_problems", "tape_failed"): 1,
+        ("crs_problems", "sweep_overdue"): 1,
+        ("crs_last_success_timestamp_seconds", "sweep"): 1577880060,
+    }
+
+
+def test_a_second_store_gets_a_prefect_database_of_its_own(monkeypatch, tmp_path):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+    with hosting.home_for("/a"):
+        with pytest.raises(CrsError, match="is serving /a"), hosting.home_for("/a"):
+            pass
+        with hosting.home_for("/b"):
+            assert hosting.prefect_home().parent == tmp_path
+        monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+        monkeypatch.setenv("PREFECT_API_DATABASE_CONNECTION_URL", "sqlite+aiosqlite:///shared.db")
+        with pytest.raises(CrsError, match="its own PREFECT_HOME"), hosting.home_for("/b"):
+            pass
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
+def test_systemd_accepts_the_unit():
+    unit = (ROOT / "deploy/crs.service").read_text().replace("/opt/crs/bin/crs", sys.executable)
+    done = subprocess.run(["systemd-analyze", "verify", save("crs.service", unit.encode())], capture_output=True)
+    assert (done.returncode, b"crs.service" in done.stderr) == (0, False), done.stderr
