@@ -55,6 +55,7 @@ def rerun(arguments: Arguments) -> int:
     from crs_app.prefect.batch import run_batch
     from crs_core.pipeline.against_store import stale_stages
     from crs_core.settings.tape_options import TapeOptions
+    from crs_core.store import catalog
     from crs_core.store.catalog import STAGE_TITLES
     from crs_core.upkeep import reruns
 
@@ -63,6 +64,14 @@ def rerun(arguments: Arguments) -> int:
         raise UsageError("name the tapes that these options are for")
     files = setup.files().require()
     tapes = reruns.choose(files, setup.settings, arguments.tapes, arguments.failed, arguments.stale)
+    for key, why in reruns.restraints(files, setup.settings, tapes).items():
+        name = next(tape.name for tape in tapes if tape.key == key)
+        terminal.say(f"{name} {why}; naming it {'would undo' if arguments.dry_run else 'undoes'} that")
+    if arguments.stale:
+        chosen = {tape.key for tape in tapes}
+        others = [tape for tape in catalog.load_all(files) if tape.state == "done" and tape.key not in chosen]
+        stale = [tape for tape in others if stale_stages(tape, setup.settings)]
+        terminal.warn([f"{tape.name} is stale, and stays as it was rolled back; name it to rerun it" for tape in stale])
     if not tapes:
         terminal.say("Nothing needs a rerun.")
     elif arguments.dry_run:

@@ -1,4 +1,4 @@
-"""crs history, rollback, withdraw, verify and gc"""
+"""crs history, rollback, withdraw, replace, verify, repair and gc"""
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, duration, whole_number
@@ -13,6 +13,11 @@ def register(commands: Commands) -> None:
     parser.add_argument("snapshot", metavar="SNAPSHOT", type=whole_number(0))
     parser = add_command(commands, "withdraw", withdraw, "take tapes out of the encyclopedia")
     parser.add_argument("tapes", nargs="+", metavar="TAPE", help="a tape's name, or the start of its SHA-256")
+    parser = add_command(commands, "replace", replace, "let a corrected tape take an old one's place")
+    parser.add_argument("old", metavar="OLD", help="the name that both have, or the old tape's name or hash")
+    parser.add_argument("new", nargs="?", metavar="NEW", help="the corrected tape: a file, or a stored one's hash")
+    parser = add_command(commands, "repair", repair, "make again whatever is damaged or lost")
+    parser.add_argument("--dry-run", action="store_true", help="only say what is wrong")
     add_command(commands, "verify", verify, "check every hash and reference in the store")
     parser = add_command(commands, "gc", collect_garbage, "delete the files that nothing needs")
     parser.add_argument("--dry-run", action="store_true", help="only list what would be deleted")
@@ -54,19 +59,71 @@ def withdraw(arguments: Arguments) -> int:
     from crs_core.upkeep import history as chain
 
     files = Setup.of(arguments).files().require().prepare()
-    tapes = catalog.load_all(files)
+    tapes = catalog.require_readable(catalog.load_all(files))
     for tape in [catalog.find(tapes, name) for name in arguments.tapes]:
         terminal.say(f"{tape.name} is withdrawn as of snapshot {chain.withdraw(files, tape).number}")
     return 0
 
 
+def replace(arguments: Arguments) -> int:
+    """Withdraw a tape in favour of its correction. Of two tapes with one name, the later to arrive stays."""
+    import hashlib
+    import os
+
+    from crs_app.prefect.batch import run_batch
+    from crs_core.basics import locations
+    from crs_core.pipeline.intake import Request
+    from crs_core.pipeline.sources import read_tape
+    from crs_core.store import catalog
+    from crs_core.upkeep import replacement
+
+    setup, wanted = Setup.of(arguments), arguments.new
+    files = setup.files().require().prepare()
+    if wanted is None:
+        old, new = replacement.pair(files, arguments.old)
+    else:
+        tapes, source = catalog.require_readable(catalog.load_all(files)), locations.absolute(wanted)
+        if is_file := locations.is_s3(source) or os.path.exists(source):
+            wanted = hashlib.sha256(read_tape(source, setup.settings.limits)).hexdigest()
+        old = catalog.find([tape for tape in tapes if tape.key != wanted] or tapes, arguments.old)
+        if is_file and not any(tape.key == wanted and tape.state == "done" for tape in tapes):
+            request = Request(source, files.url, locations.name_of(source), setup.config).with_options(old.options)
+            if run_batch([request]):
+                return 1
+        new = catalog.find(catalog.load_all(files), wanted)
+    number = replacement.replace(files, old, new).number
+    terminal.say(f"{new.name} ({new.key[:12]}) replaces {old.name} ({old.key[:12]}) as of snapshot {number}")
+    return 0
+
+
+def repair(arguments: Arguments) -> int:
+    """Rebuild outputs, snapshots, reports and the catalog from the tapes and the decisions, and finish killed runs."""
+    from crs_core.upkeep.repair import repair as repair_store
+
+    setup = Setup.of(arguments)
+    with terminal.progress("Checking the store" if arguments.dry_run else "Repairing the store"):
+        result = repair_store(setup.files(), setup.settings, arguments.dry_run)
+    for action in result.actions:
+        terminal.say(action)
+    terminal.warn(result.warnings)
+    for problem in result.problems:
+        terminal.error(problem)
+    if not (result.actions or result.warnings or result.problems):
+        terminal.say("Nothing needs repair.")
+    return 1 if result.problems else 0
+
+
 def verify(arguments: Arguments) -> int:
-    """Read every tape, and every file that the catalog or a readable snapshot refers to. Nothing is changed."""
+    """Read every tape, and every file that the catalog or a readable snapshot refers to. No data are changed."""
+    from crs_core.upkeep import duties
     from crs_core.upkeep.check import StoreCheck
 
-    check = StoreCheck(Setup.of(arguments).files().require())
+    files = Setup.of(arguments).files().require()
+    check = StoreCheck(files)
     with terminal.progress("Checking the store"):
         problems = check.run()
+    if not problems:
+        duties.acquit(files)
     for problem in problems:
         terminal.error(problem)
     terminal.say(f"{counted(check.files_hashed, 'file')} checked, {counted(len(problems), 'problem')}")

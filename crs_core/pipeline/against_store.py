@@ -2,25 +2,27 @@
 
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import msgspec
 
 from crs_core.basics.errors import CrsError, PassingFault, TapeError, explain
-from crs_core.basics.user_times import now
+from crs_core.basics.user_times import iso, now
 from crs_core.missions.registry import FORMATS
 from crs_core.pipeline import steps
 from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, outputs, turns, work
+from crs_core.store import catalog, decisions, derivation, outputs, snapshots, turns, work
 from crs_core.store.catalog import StageRecord, TapeRecord
+from crs_core.store.decisions import Decision, Merged
 from crs_core.store.files import Files, prepare_once
 from crs_core.store.merge import Merger
 from crs_core.store.outputs import Manifest, Recipe
 from crs_core.store.report import Report, compile_report
+from crs_core.store.snapshots import Member
 from crs_core.tapes.findings import Findings
 
 
@@ -33,6 +35,8 @@ class Job(msgspec.Struct):
     force: bool = False
     """Redo every stage, though its output exists."""
     merged: Facts = {}
+    undone: str | None = None
+    """The decision that this run takes back."""
 
     @property
     def files(self) -> Files:
@@ -64,17 +68,35 @@ def verify(job: Job, attempt: int = 1) -> Job:
     job.tape.stages = {}
     with _tracked(job, "verify", attempt) as stage:
         data = catalog.stored_bytes(job.files, job.sha256) if job.tape.sha256 else _take_in(job)
+        _admit(job)
         recipe = recipes(job.tape, job.settings)["verify"]
         manifest = _reuse(job, stage, recipe)
         if manifest is None:
             product = steps.admit(data, job.settings.limits, job.tape.options)[2]
             manifest = outputs.write_output(job.files, recipe, product, job.tape.flow_run_id)
-        job.tape.format, job.tape.spacecraft = manifest.facts["format"], manifest.facts["spacecraft"]
-        job.tape.simulated = bool(manifest.facts.get("simulated"))
+        identify(job.tape, manifest.facts)
         if job.tape.spacecraft is None:
             choices = " or ".join(FORMATS[manifest.facts["format"]].spacecraft)
             raise TapeError(f"does not say which spacecraft it is from; run it with --spacecraft {choices}")
     return job
+
+
+def identify(tape: TapeRecord, header: Facts) -> None:
+    tape.format, tape.spacecraft, tape.simulated = header["format"], header["spacecraft"], bool(header.get("simulated"))
+
+
+def make_outputs(job: Job, is_whole: Callable[[str], bool]) -> str:
+    """Write those that are not whole, and tell neither the catalog nor the decisions. Returns the WORK's folder."""
+    recipe = recipes(job.tape, job.settings)["verify"]
+    if not is_whole(recipe.folder):
+        data = catalog.stored_bytes(job.files, job.sha256)
+        outputs.write_output(job.files, recipe, steps.admit(data, job.settings.limits, job.tape.options)[2], None)
+    identify(job.tape, outputs.read_manifest(job.files, recipe.folder).facts)
+    plan = recipes(job.tape, job.settings)
+    for name in reduction_stages(job):
+        if not is_whole(plan[name].folder):
+            outputs.write_output(job.files, plan[name], _compute(job, name, plan), None)
+    return plan["work"].folder
 
 
 def reduction_stages(job: Job) -> list[str]:
@@ -94,9 +116,30 @@ def merge(job: Job, attempt: int = 1) -> Job:
     with _tracked(job, "merge", attempt):
         manifest = outputs.read_manifest(job.files, recipes(job.tape, job.settings)["work"].folder)
         member = work.as_member(manifest, job.tape)
-        job.merged = Merger(job.files, job.tape.flow_run_id, job.force).add(member)
+        _heed_decisions(job)
+        job.merged = merge_member(job, member)
         job.tape.snapshot = job.merged["snapshot"]
+        _note_merge(job, member)
     return job
+
+
+def merge_member(job: Job, member: Member) -> Facts:
+    """How the tape fared, with all that its report must warn of."""
+    facts = Merger(job.files, job.tape.flow_run_id, job.force).add(member)
+    warnings = [f"this tape {job.undone}; running it by name has undone that"] if job.undone else []
+    own = msgspec.structs.replace(job.tape, start=iso(member.start), stop=iso(member.stop - 1))
+    for other in snapshots.read(job.files, facts["snapshot"]).members(None, None, name=member.name):
+        if other.sha256 == member.sha256 or (decision := decisions.standing(job.files, other.sha256)) is None:
+            continue
+        theirs = catalog.as_decided(other.sha256, decision)
+        theirs.spacecraft, theirs.start, theirs.stop = other.spacecraft, iso(other.start), iso(other.stop - 1)
+        first = (decisions.standing(job.files, member.sha256) or decision).first_snapshot
+        if catalog.may_correct(own, theirs) and (first is None or first >= (decision.first_snapshot or 0)):
+            warnings.append(
+                f"an earlier tape named {member.name} is in the encyclopedia too, and its data still count; if this "
+                f"one corrects it, `crs replace {other.sha256[:12]} {member.sha256[:12]}` takes it out"
+            )
+    return facts | {"warnings": facts.get("warnings", []) + warnings} if warnings else facts
 
 
 def update_catalog(job: Job, attempt: int = 1) -> Report:
@@ -105,14 +148,17 @@ def update_catalog(job: Job, attempt: int = 1) -> Report:
     with _tracked(job, "catalog", attempt):
         plan = recipes(tape, job.settings)
         manifests = {name: outputs.read_manifest(job.files, recipe.folder) for name, recipe in plan.items()}
-        stages = {name: (each.facts, each.findings) for name, each in manifests.items()}
-        merged = dict(job.merged)
-        report = compile_report(
-            tape.name, job.sha256, stages | {"merge": (merged, Findings(merged.pop("warnings", [])))}
-        )
-        job.files.write_json(catalog.report_path(job.sha256), report)
-        tape.start, tape.stop, tape.warnings = report.fact("start"), report.fact("stop"), report.findings.count
+        report = store_report(job, manifests)
         tape.state, tape.process = "done", None
+    return report
+
+
+def store_report(job: Job, manifests: dict[str, Manifest]) -> Report:
+    tape, merged = job.tape, dict(job.merged)
+    stages = {name: (each.facts, each.findings) for name, each in manifests.items()}
+    report = compile_report(tape.name, job.sha256, stages | {"merge": (merged, Findings(merged.pop("warnings", [])))})
+    job.files.write_json(catalog.report_path(job.sha256), report)
+    tape.start, tape.stop, tape.warnings = report.fact("start"), report.fact("stop"), report.findings.count
     return report
 
 
@@ -125,6 +171,8 @@ def record_failure(job: Job, stage: str, error: BaseException) -> None:
         tape.stages[stage].state = "failed"
     with suppress(CrsError, PassingFault):
         prepare_once(job.files)
+        if tape.sha256 and (decision := decisions.standing(job.files, tape.sha256)) and decision.withdrawn:
+            tape.state = "withdrawn"
         _save(job)
 
 
@@ -137,6 +185,7 @@ def _tracked(job: Job, name: str, attempt: int, output: str | None = None) -> It
     try:
         if name == "verify":
             prepare_once(job.files)
+            derivation.derive_once(job.files, job.settings)
         _save(job)
         yield stage
         stage.seconds = round(time.perf_counter() - began, 3)
@@ -152,6 +201,40 @@ def _tracked(job: Job, name: str, attempt: int, output: str | None = None) -> It
 def _save(job: Job) -> None:
     job.tape.updated = now()
     catalog.save(job.files, job.tape)
+
+
+def _admit(job: Job) -> None:
+    tape, asked = job.tape, derivation.reduction_of(job.tape.options, job.settings)
+
+    def admitted(old: Decision | None) -> Decision:
+        new = Decision("run", tape.name, tape.source, asked, other_names=tape.other_names)
+        if old is None:
+            return new
+        job.undone = old.restraint or job.undone
+        action = "readmit" if old.restraint else "run"
+        return msgspec.structs.replace(new, action=action, merged=old.live, first_snapshot=old.first_snapshot)
+
+    decisions.decide(job.files, job.sha256, admitted)
+
+
+def _heed_decisions(job: Job) -> None:
+    if (decision := decisions.standing(job.files, job.sha256)) and decision.restraint:
+        raise TapeError(f"{decision.restraint} while it ran, so it is not merged")
+
+
+def _note_merge(job: Job, member: Member) -> None:
+    """After the commit, because a merge can be refused."""
+    reduction, number = derivation.reduction_of(job.tape.options, job.settings), job.merged["snapshot"]
+
+    def merged(old: Decision | None) -> Decision:
+        old = old or Decision("merge", job.tape.name, job.tape.source, reduction)
+        since = old.merged.snapshot if old.merged and old.merged.work == member.work else number
+        new, first = Merged(reduction, member.work, since), old.first_snapshot or number
+        return msgspec.structs.replace(old, action="merge", merged=new, first_snapshot=first)
+
+    if (decision := decisions.decide(job.files, job.sha256, merged)) and decision.withdrawn:
+        Merger(job.files).remove(job.sha256, job.tape.name)
+        _heed_decisions(job)
 
 
 def _take_in(job: Job) -> bytes:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import socket
+from itertools import groupby
 from typing import Literal
 
 import msgspec
@@ -12,6 +13,7 @@ from crs_core.basics.locations import name_of
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import now
 from crs_core.settings.tape_options import TapeOptions
+from crs_core.store import decisions
 from crs_core.store.files import Files
 
 STAGE_TITLES = {
@@ -60,6 +62,10 @@ class TapeRecord(msgspec.Struct):
     stages: dict[str, StageRecord] = {}
     process: tuple[str, int] | None = None
     """The host and the process that have it in hand while it runs."""
+    unreadable: bool = False
+    """It only stands in for a damaged record, and nothing may act on it."""
+    namesakes: list[str] = []
+    """The other live tapes of its name that it may correct, or be corrected by. Only `load_all` tells them."""
 
     @property
     def key(self) -> str:
@@ -71,6 +77,8 @@ class TapeRecord(msgspec.Struct):
         if self.state == "running":
             return STAGE_TITLES[self.stage] if self.stages else "waiting"
         notes = ["simulated"] * self.simulated + [counted(self.warnings, "warning")] * bool(self.warnings)
+        if self.namesakes:
+            notes.append(f"same name as {', '.join(key[:12] for key in self.namesakes)}: see `crs replace`")
         return ", ".join(notes)
 
 
@@ -102,7 +110,8 @@ def report_path(sha256: str) -> str:
 
 
 def save(files: Files, record: TapeRecord) -> None:
-    files.write_json(_path(record.key), record)
+    require_readable([record])
+    files.write_json(_path(record.key), msgspec.structs.replace(record, namesakes=[]))
 
 
 def set_state(files: Files, record: TapeRecord, state: State) -> None:
@@ -115,15 +124,47 @@ def forget(files: Files, record: TapeRecord) -> None:
 
 
 def load(files: Files, key: str) -> TapeRecord | None:
-    data = files.read_if_present(_path(key))
-    return None if data is None else _decode(files, _path(key), data)
+    """Where the record is lost, the tape's decisions still tell its name, and whether it must stay out."""
+    if (data := files.read_if_present(_path(key))) is not None:
+        return _decode(files, _path(key), data)
+    decision = decisions.standing(files, key)
+    return as_decided(key, decision) if decision else None
+
+
+def as_decided(sha256: str, decision: decisions.Decision) -> TapeRecord:
+    record = TapeRecord(decision.name, decision.source, sha256, options=decision.asked.options)
+    record.other_names, record.snapshot = decision.other_names, decision.merged.snapshot if decision.merged else None
+    record.state = "withdrawn" if decision.withdrawn else "done" if decision.held else "failed"
+    record.error = "its record was lost; run `crs repair`" if record.state == "failed" else None
+    return record
+
+
+def require_readable(records: list[TapeRecord]) -> list[TapeRecord]:
+    for record in records:
+        if record.unreadable:
+            raise StoreError(record.error)
+    return records
+
+
+def may_correct(one: TapeRecord, other: TapeRecord) -> bool:
+    """Tapes of one name from different folders and times are just different tapes."""
+    overlap = (one.start or "") <= (other.stop or "") and (other.start or "") <= (one.stop or "")
+    return (
+        one.name == other.name
+        and one.key != other.key
+        and (one.source == other.source or (one.spacecraft == other.spacecraft and overlap))
+    )
 
 
 def load_all(files: Files) -> list[TapeRecord]:
     paths = [path for path in files.list("catalog") if path.endswith(".json") and "/." not in path]
     found = zip(paths, files.read_many(paths), strict=True)
     records = [_decode_or_flag(files, path, data) for path, data in found if data is not None]
-    return sorted(records, key=lambda record: (record.name, record.key))
+    records.sort(key=lambda record: (record.name, record.key))
+    for _, group in groupby((record for record in records if record.state == "done"), lambda record: record.name):
+        for record in (named := list(group)):
+            record.namesakes = [other.key for other in named if may_correct(record, other)]
+    return records
 
 
 def find(records: list[TapeRecord], wanted: str) -> TapeRecord:
@@ -149,7 +190,7 @@ def _path(key: str) -> str:
 
 def _decode(files: Files, path: str, data: bytes) -> TapeRecord:
     record = files.decode(path, data, TapeRecord)
-    if record.state == "running" and record.process and _has_died(*record.process):
+    if record.state == "running" and record.process and has_died(*record.process):
         record.state, record.error_can_pass = "failed", True
         record.error = INTERRUPTED
         if record.stage in record.stages:
@@ -163,10 +204,11 @@ def _decode_or_flag(files: Files, path: str, data: bytes) -> TapeRecord:
         return _decode(files, path, data)
     except StoreError as error:
         key = path.removeprefix("catalog/").removesuffix(".json")
-        return TapeRecord(key[:12], "", key, "failed", error=str(error))
+        cause = f"{str(error).rpartition(';')[0]}; run `crs repair`"
+        return TapeRecord(key[:12], "", key, "failed", error=cause, unreadable=True)
 
 
-def _has_died(host: str, pid: int) -> bool:
+def has_died(host: str, pid: int) -> bool:
     """Known only for this machine's processes."""
     if host != socket.gethostname() or os.name != "posix":
         return False

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ from crs_core.version import code_version
 _HINT = "snapshots/latest"
 _OLDEST_KEPT = "snapshots/oldest-kept"
 _MOST_LOST_RACES = 200
+_LOST = "lost"
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -80,6 +82,11 @@ class Snapshot:
     number: int
     rows: pa.Table
     commit: Commit | None = None
+
+    @property
+    def lost(self) -> bool:
+        """It only keeps the number of one that could not be repaired."""
+        return self.commit is not None and self.commit.action == _LOST
 
     def members(self, start: int | None = None, stop: int | None = None, **equal: str) -> list[Member]:
         """Those that reach into the span and have these values."""
@@ -152,7 +159,38 @@ def latest(files: Files) -> Snapshot:
     data = None
     while (following := files.read_if_present(path_of(number + 1))) is not None:
         number, data = number + 1, following
-    return read(files, number) if data is None else _decode(files, number, data)
+    snapshot = read(files, number) if data is None else _decode(files, number, data)
+    if snapshot.lost:
+        raise files.damage(path_of(number + 1), "is missing")
+    return snapshot
+
+
+def newest_readable(files: Files) -> Snapshot:
+    for number in numbers(files)[::-1]:
+        with suppress(StoreError):
+            if not (snapshot := read(files, number)).lost:
+                return snapshot
+    return EMPTY
+
+
+def hint(files: Files) -> int:
+    return _read_number(files, _HINT) or 0
+
+
+def point_to(files: Files, number: int) -> None:
+    files.write(_HINT, str(number).encode())
+
+
+def commit_as(files: Files, number: int, snapshot: Snapshot, commit: Commit) -> bool:
+    """False if the number is taken."""
+    return files.create(path_of(number), _encode(snapshot, commit))
+
+
+def give_up(files: Files, number: int) -> None:
+    """Keep its number taken and the chain unbroken. What is left of it is set aside."""
+    if data := files.read_if_present(path_of(number)):
+        files.write(f"damaged/{path_of(number)}", data)
+    files.write(path_of(number), _encode(EMPTY, Commit(_LOST, "could not be repaired")))
 
 
 def as_of(files: Files, number: int) -> Snapshot:
@@ -160,7 +198,9 @@ def as_of(files: Files, number: int) -> Snapshot:
         raise StoreError(f"{files.url} has no snapshot {number}; `crs history` lists them")
     if 0 < number < oldest_kept(files):
         raise StoreError(f"snapshot {number} of {files.url} can no longer be read: `crs gc` took its files")
-    return read(files, number)
+    if (snapshot := read(files, number)).lost:
+        raise StoreError(f"snapshot {number} of {files.url} can no longer be read: it was damaged beyond repair")
+    return snapshot
 
 
 def oldest_kept(files: Files) -> int:
@@ -179,12 +219,15 @@ def advance(files: Files, change: Callable[[Snapshot], Snapshot | None], commit:
             base = latest(files)
             if (changed := change(base)) is None:
                 return base
-            rows = changed.rows.replace_schema_metadata({"commit": msgspec.json.encode(commit)})
             turn.confirm()
-            if files.create(path_of(base.number + 1), parquet.encode(rows)):
-                files.write(_HINT, str(base.number + 1).encode())
+            if commit_as(files, base.number + 1, changed, commit):
+                point_to(files, base.number + 1)
                 return Snapshot(base.number + 1, changed.rows, commit)
     raise PassingFault(f"{files.url}: other merges got in first {_MOST_LOST_RACES} times")
+
+
+def _encode(snapshot: Snapshot, commit: Commit) -> bytes | memoryview:
+    return parquet.encode(snapshot.rows.replace_schema_metadata({"commit": msgspec.json.encode(commit)}))
 
 
 def _read_number(files: Files, path: str) -> int | None:
@@ -197,5 +240,5 @@ def _decode(files: Files, number: int, data: bytes) -> Snapshot:
         rows = parquet.read(data)
     except ValueError as error:
         raise files.damage(path_of(number), f"is damaged ({error})") from None
-    commit = files.decode(path_of(number), rows.schema.metadata[b"commit"], Commit)
+    commit = files.decode(path_of(number), (rows.schema.metadata or {}).get(b"commit", b""), Commit)
     return Snapshot(number, rows.replace_schema_metadata(), commit)

@@ -2,15 +2,33 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from crs_core.basics.errors import StoreError
-from crs_core.store import catalog, outputs, snapshots
+from crs_core.store import catalog, decisions, outputs, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.report import load_report
 from crs_core.upkeep.history import out_of_step
+
+_REPAIR = "`crs repair` mends it"
+
+
+def is_whole(files: Files, folder: str, is_input_whole: Callable[[str], bool]) -> bool:
+    """Whether an output has all its hashes and, if it is WORK, whether the outputs behind it do."""
+    try:
+        manifest = outputs.read_manifest(files, folder)
+        return (
+            manifest.recipe.folder == folder
+            and (manifest.recipe.stage != "work" or all(map(is_input_whole, manifest.recipe.inputs)))
+            and all(
+                hashlib.sha256(files.read(outputs.table_path(folder, name))).hexdigest() == each.sha256
+                for name, each in manifest.tables.items()
+            )
+        )
+    except StoreError:
+        return False
 
 
 class StoreCheck:
@@ -35,39 +53,51 @@ class StoreCheck:
     def _check_tapes(self, tapes: list[TapeRecord]) -> None:
         sources = {catalog.tape_path(tape.sha256): tape.source for tape in tapes if tape.sha256}
         for path in sorted({*sources, *self._files.list("tapes")}):
-            remedy = f"`crs run --force` the original ({sources.get(path) or 'its path is unknown'})"
+            original = sources.get(path) or "its path is unknown"
+            remedy = f"`crs repair` copies the original ({original}) if it is there, or else `crs run --force` a copy"
             self._check_hash(path, path.removeprefix("tapes/"), remedy)
         for tape in tapes:
-            with self._noting("delete it and run the tape again"):
+            with self._noting(_REPAIR):
                 catalog.load(self._files, tape.key)
             if tape.state == "done":
                 self._owners |= {stage.output: tape.key for stage in tape.stages.values() if stage.output}
-                with self._noting(_rerun(tape.key)):
+                with self._noting(_REPAIR):
                     if load_report(self._files, tape) is None:
                         raise self._files.damage(catalog.report_path(tape.key), "is missing")
 
     def _check_snapshots(self, tapes: list[TapeRecord]) -> None:
         oldest = snapshots.oldest_kept(self._files)
         for number in range(1, max(snapshots.numbers(self._files), default=0) + 1):
-            with self._noting("restore it from a backup"):
+            with self._noting(_REPAIR):
                 snapshot = snapshots.read(self._files, number)
                 for sha256, paths in snapshot.references() if number >= oldest else ():
                     for path in paths:
                         self._owners[outputs.folder_of(path)] = sha256
                         self._listed[outputs.folder_of(path)].add(path)
-        with self._noting("restore it from a backup"):
+        with self._noting(_REPAIR):
             latest = snapshots.latest(self._files)
             for tape in out_of_step(latest, tapes):
                 self.problems.append(
-                    f"{tape.name} is {tape.state} in the catalog, and snapshot {latest.number} disagrees; "
-                    f"`crs rerun {tape.key[:12]}` puts it in, and `crs withdraw {tape.key[:12]}` takes it out"
+                    f"{tape.name} is {tape.state} in the catalog, and snapshot {latest.number} disagrees; {_REPAIR}"
                 )
             for sha256 in latest.values("sha256") - {tape.sha256 for tape in tapes}:
-                self.problems.append(f"tape {sha256} is merged but not in the catalog; run it again")
+                self.problems.append(f"tape {sha256} is merged but not in the catalog; {_REPAIR}")
+            self._check_decisions(latest, {tape.key: tape for tape in tapes})
+
+    def _check_decisions(self, latest: snapshots.Snapshot, tapes: dict[str, TapeRecord]) -> None:
+        merged = {sha256: paths[0] for sha256, paths in latest.references()}
+        for sha256, chain in decisions.chains(self._files).items():
+            with self._noting(_REPAIR):
+                decision, tape = decisions.read(self._files, chain[-1]), tapes.get(sha256)
+                if tape is None and sha256 not in merged:
+                    self.problems.append(f"{decision.name} is not in the catalog; {_REPAIR}")
+                # A run records its merge just after the commit.
+                settled = tape is None or tape.state in ("done", "withdrawn") or decision.withdrawn
+                if settled and (decision.live and decision.live.work) != merged.get(sha256):
+                    self.problems.append(f"snapshot {latest.number} is not as decided for {decision.name}; {_REPAIR}")
 
     def _check_output(self, folder: str) -> None:
-        remedy = _rerun(self._owners[folder])
-        with self._noting(remedy):
+        with self._noting(_REPAIR):
             manifest = outputs.read_manifest(self._files, folder)
             if manifest.recipe.folder != folder:
                 raise self._files.damage(f"{folder}/{outputs.MANIFEST}", "does not match its fingerprint")
@@ -75,9 +105,9 @@ class StoreCheck:
                 self._owners |= dict.fromkeys(manifest.recipe.inputs, self._owners[folder])
             hashes = {outputs.table_path(folder, name): each.sha256 for name, each in manifest.tables.items()}
             for path in self._listed[folder] - {folder, *hashes}:
-                self.problems.append(f"{path} is in a snapshot but not in its manifest; {remedy}")
+                self.problems.append(f"{path} is in a snapshot but not in its manifest; {_REPAIR}")
             for path, sha256 in hashes.items():
-                self._check_hash(path, sha256, remedy)
+                self._check_hash(path, sha256, _REPAIR)
 
     def _check_hash(self, path: str, sha256: str, remedy: str) -> None:
         with self._noting(remedy):
@@ -93,7 +123,3 @@ class StoreCheck:
             problem = f"{str(error).rpartition(';')[0]}; {remedy}"
             if problem not in self.problems:
                 self.problems.append(problem)
-
-
-def _rerun(key: str) -> str:
-    return f"`crs rerun --force {key[:12]}` makes it again"

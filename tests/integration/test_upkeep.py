@@ -101,7 +101,8 @@ def test_verify_names_a_damaged_file_and_the_command_that_mends_it(crs, tapes, p
     harm(victim)
     (problem,) = (line for line in crs("verify", expect=1).err.splitlines() if line.startswith("error"))
     assert str(victim) in problem
-    rerun(STORE, problem.split("--force ")[1][:12], force=True)
+    assert "`crs repair`" in problem
+    crs("repair")
     crs("verify")
     assert_same(contents(STORE), expected)
 

@@ -1,0 +1,306 @@
+"""Make again whatever is damaged or lost, from the tapes' bytes and the decisions."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import msgspec
+
+from crs_core.basics.errors import CrsError, PassingFault, StoreError, TapeError
+from crs_core.pipeline import against_store, intake
+from crs_core.pipeline.against_store import Job
+from crs_core.pipeline.sources import read_tape
+from crs_core.settings.schema import Settings
+from crs_core.store import catalog, decisions, derivation, outputs, snapshots, turns, work
+from crs_core.store.catalog import StageRecord, TapeRecord
+from crs_core.store.decisions import Decision, Merged, Reduction
+from crs_core.store.files import Files
+from crs_core.store.remerge import Remerger
+from crs_core.store.report import load_report
+from crs_core.store.snapshots import Commit, Member, Snapshot
+from crs_core.upkeep import reruns
+from crs_core.upkeep.check import StoreCheck, is_whole
+
+_MARKER = "store.json"
+_SIGNS_OF_DAMAGE = ("`crs verify`", "`crs repair`", "`crs rerun` makes it again")
+
+
+@dataclass
+class Repaired:
+    actions: list[str] = field(default_factory=list)
+    """What was done, or in a dry run what is wrong."""
+    warnings: list[str] = field(default_factory=list)
+    """What did not come back as it was."""
+    problems: list[str] = field(default_factory=list)
+    """What is still wrong."""
+
+
+def repair(files: Files, settings: Settings, dry_run: bool = False) -> Repaired:
+    """Each tape is reduced with its recorded settings. `settings` serve where there is no record of them."""
+    result = Repaired()
+    if not _has_marker(files):
+        result.actions.append(f"{_MARKER} is damaged or missing" if dry_run else f"Wrote {_MARKER} again")
+        if not dry_run:
+            files.delete(_MARKER)
+    if dry_run:
+        result.actions += StoreCheck(files).run()
+        result.actions += [f"{tape.name} {tape.error}" for tape in catalog.load_all(files) if _was_killed(tape)]
+    else:
+        with turns.to_commit(files.prepare()) as turn:
+            _Repair(files, settings, result, turn).run()
+    return result
+
+
+def _has_marker(files: Files) -> bool:
+    try:
+        msgspec.json.decode(files.read_if_present(_MARKER) or b"", type=dict[str, int])["format_version"]
+    except (msgspec.DecodeError, KeyError):
+        if derivation.stored_tapes(files) or decisions.chains(files):
+            return False
+    files.require()
+    return True
+
+
+def _was_killed(tape: TapeRecord) -> bool:
+    return tape.state == "failed" and tape.error == catalog.INTERRUPTED
+
+
+def _was_stopped(tape: TapeRecord) -> bool:
+    """By a kill, a passing fault or damage in the store, and so through no fault of its own."""
+    return tape.state == "failed" and (tape.error_can_pass or (tape.error or "").endswith(_SIGNS_OF_DAMAGE))
+
+
+class _Repair:
+    def __init__(self, files: Files, settings: Settings, result: Repaired, turn: turns.Turn) -> None:
+        self._files, self._settings, self._result, self._turn = files, settings, result, turn
+        self._say = result.actions.append
+        self._whole: set[str] = set()
+
+    def run(self) -> None:
+        self._mend_decisions()
+        standing = self._standing()
+        for sha256, decision in standing.items():
+            self._mend_bytes(sha256, decision)
+        # All outputs come first, because a merge reads those of a tape's neighbours.
+        for sha256, decision in standing.items():
+            self._mend_work(sha256, decision)
+        if self._result.problems:
+            return
+        self._mend_latest()
+        self._mend_history()
+        self._mend_catalog()
+        self._result.problems += StoreCheck(self._files).run()
+        tapes = catalog.load_all(self._files)
+        if running := [tape.name for tape in tapes if tape.state == "running"]:
+            self._result.warnings.append(f"left alone, as still running or on another machine: {', '.join(running)}")
+            return
+        for sha256 in sorted(derivation.stored_tapes(self._files) - {tape.key for tape in tapes}):
+            url = self._files.url_of(catalog.tape_path(sha256))
+            self._result.problems.append(f"no record tells of {url}, so it is left out; `crs run` it to put it in")
+
+    def _standing(self) -> dict[str, Decision]:
+        return {key: decisions.read(self._files, chain[-1]) for key, chain in decisions.chains(self._files).items()}
+
+    def _mend_decisions(self) -> None:
+        files, chains = self._files, decisions.chains(self._files)
+        withdrawn = {tape.key for tape in catalog.load_all(files) if tape.state == "withdrawn"}
+        wanted = derivation.stored_tapes(files) - chains.keys()
+        for sha256, chain in chains.items():
+            try:
+                decision = decisions.read(files, chain[-1])
+                # An earlier release withdraws a tape and records no decision.
+                if sha256 in withdrawn and not decision.withdrawn and decision.action != "rollback":
+                    decisions.amend(files, sha256, "withdraw", withdrawn=True)
+            except StoreError:
+                wanted.add(sha256)
+        for sha256, decision in derivation.derive(files, self._settings, wanted).items() if wanted else ():
+            decisions.append(files, sha256, chains.get(sha256, []), decision)
+            self._say(f"Derived the decisions for {decision.name} from the catalog and the snapshots")
+
+    def _mend_bytes(self, sha256: str, decision: Decision) -> None:
+        try:
+            catalog.stored_bytes(self._files, sha256)
+        except StoreError:
+            with suppress(TapeError, PassingFault):
+                data = read_tape(decision.source, self._settings.limits)
+                if hashlib.sha256(data).hexdigest() == sha256:
+                    self._files.write(catalog.tape_path(sha256), data)
+                    self._say(f"Copied {decision.name} again from {decision.source}")
+
+    def _mend_work(self, sha256: str, decision: Decision) -> None:
+        if (merged := decision.live) is None or self._is_whole(merged.work):
+            return
+        try:
+            folder = self._reduce(sha256, decision, merged.reduction)
+        except CrsError as error:
+            self._result.problems.append(
+                f"{decision.name} cannot be reduced again, so the repair stops before the merge: {error}. "
+                f"`crs run --force` the original ({decision.source}) or `crs withdraw {sha256[:12]}`, then repair again"
+            )
+            with suppress(StoreError):
+                catalog.save(self._files, catalog.load(self._files, sha256) or catalog.as_decided(sha256, decision))
+            return
+        self._say(f"Made the outputs of {decision.name} again")
+        if folder != merged.work:
+            decisions.amend(self._files, sha256, "repair", merged=Merged(merged.reduction, folder, merged.snapshot))
+            self._result.warnings.append(
+                f"{decision.name} had been reduced by another release of crs, or with settings that are lost; "
+                "it is now reduced by this one, and its numbers may differ"
+            )
+
+    def _mend_latest(self) -> None:
+        files = self._files
+        while True:
+            base, standing, tapes = snapshots.newest_readable(files), self._standing(), catalog.load_all(files)
+            known = [tape.snapshot or 0 for tape in tapes] + [d.merged.snapshot for d in standing.values() if d.merged]
+            top = max([0, *snapshots.numbers(files), *known])
+            # Each snapshot follows from a decision, so a hint that leads by more is itself damaged.
+            if top < (hint := snapshots.hint(files)) <= top + sum(map(len, decisions.chains(files).values())):
+                top = hint
+            busy = {tape.key for tape in tapes if tape.state == "running"} if base.number == top else set()
+            present = {member.sha256: member.work for member in base.members()}
+            changes = {
+                sha256: self._member(sha256, decision, top + 1)
+                for sha256, decision in standing.items()
+                if (decision.live and decision.live.work) != present.get(sha256) and sha256 not in busy
+            }
+            damaged = self._damaged_tapes(base) - changes.keys()
+            snapshot = Remerger(files).remade(base, changes, damaged)
+            if damaged:
+                self._say("Made the merged files again")
+            if base.number == top and snapshot is base:
+                break
+            self._turn.confirm()
+            if snapshots.commit_as(files, top + 1, snapshot, Commit("repair", "from tapes and decisions")):
+                self._say(f"Committed the encyclopedia as snapshot {(top := top + 1)}")
+                break
+        if snapshots.hint(files) != top:
+            snapshots.point_to(files, top)
+            self._say(f"Pointed the hint at snapshot {top}")
+
+    def _mend_history(self) -> None:
+        files, oldest = self._files, snapshots.oldest_kept(self._files)
+        for number in range(snapshots.latest(files).number - 1, 0, -1):
+            try:
+                snapshot = snapshots.read(files, number)
+                if number < oldest or self._mend_files_of(snapshot):
+                    continue
+            except CrsError:
+                pass
+            snapshots.give_up(files, number)
+            self._result.warnings.append(f"snapshot {number} could not be made again, and can no longer be read")
+
+    def _mend_files_of(self, snapshot: Snapshot) -> bool:
+        if not (damaged := self._damaged_tapes(snapshot)):
+            return True
+        for member in (each for each in snapshot.members() if not self._is_whole(each.work)):
+            decision = decisions.standing(self._files, member.sha256)
+            if decision is None:
+                return False
+            merged = decisions.earlier_merge(self._files, member.sha256, member.work)
+            self._reduce(member.sha256, decision, merged.reduction if merged else decision.asked)
+        Remerger(self._files).remade(snapshot, {}, damaged)
+        if self._damaged_tapes(snapshot):
+            return False
+        self._say(f"Made the files of snapshot {snapshot.number} again")
+        return True
+
+    def _mend_catalog(self) -> None:
+        files, records = self._files, {tape.key: tape for tape in catalog.load_all(self._files)}
+        for sha256, decision in self._standing().items():
+            tape = records.get(sha256)
+            tape = None if tape is None or tape.unreadable else tape
+            if decision.withdrawn:
+                if tape is None or tape.state != "withdrawn":
+                    catalog.set_state(files, tape or catalog.as_decided(sha256, decision), "withdrawn")
+                    self._say(f"Recorded {decision.name} as withdrawn")
+            elif tape is None or _was_stopped(tape) or tape.state == "withdrawn" or self._is_unsound(tape, decision):
+                self._record_again(sha256, decision, tape)
+        for tape in (each for each in records.values() if each.key.startswith("pending-")):
+            if tape.unreadable:
+                catalog.forget(files, tape)
+                self._result.warnings.append("the record of a tape that was never read is lost; run that tape again")
+            elif _was_killed(tape) and reruns.restraints(files, self._settings, [tape]):
+                catalog.forget(files, tape)
+                self._result.warnings.append(f"{tape.name} was withdrawn or rolled back, and stays so")
+            elif _was_killed(tape):
+                for request in reruns.prepare(files, [tape], self._settings, None):
+                    self._finish(intake.new_job(request.tape, files.url, self._settings, request.options))
+
+    def _is_unsound(self, tape: TapeRecord, decision: Decision) -> bool:
+        if tape.state != "done":
+            return False
+        with suppress(StoreError):
+            own = tape.stages["work"].output or ""
+            agrees = decision.merged is not None and (decision.held or decision.merged.work == own)
+            return not (agrees and load_report(self._files, tape) and self._is_whole(own))
+        return True
+
+    def _record_again(self, sha256: str, decision: Decision, tape: TapeRecord | None) -> None:
+        merged, unfinished = decision.merged, tape is None or tape.state != "done"
+        job = self._job(sha256, decision, decision.asked)
+        job.tape.flow_run_id = tape.flow_run_id if tape else None
+        if merged is None or (unfinished and not decision.held and merged.reduction != decision.asked):
+            self._finish(job)
+            return
+        manifests = self._describe(job.tape, merged.work)
+        job.tape.options, job.tape.snapshot = merged.reduction.options, merged.snapshot
+        job.merged = against_store.merge_member(job, work.as_member(manifests["work"], job.tape))
+        against_store.store_report(job, manifests)
+        catalog.set_state(self._files, job.tape, "done")
+        self._say(f"Made the record and the report of {decision.name} again")
+
+    def _finish(self, job: Job) -> None:
+        try:
+            against_store.verify(job)
+            self._mend_outputs(job)
+            for stage in against_store.reduction_stages(job):
+                against_store.run_stage(job, stage)
+            against_store.update_catalog(against_store.merge(job))
+            self._say(f"Finished {job.tape.name}")
+        except CrsError as error:
+            self._result.warnings.append(f"{job.tape.name} failed: {error}")
+
+    def _mend_outputs(self, job: Job) -> None:
+        """Those that a killed run left, which no record or snapshot vouches for."""
+        for recipe in against_store.recipes(job.tape, job.settings).values():
+            if not self._is_whole(recipe.folder):
+                self._files.delete(f"{recipe.folder}/{outputs.MANIFEST}")
+
+    def _job(self, sha256: str, decision: Decision, reduction: Reduction) -> Job:
+        tape = catalog.as_decided(sha256, decision)
+        tape.options, tape.error, tape.process = reduction.options, None, catalog.this_process()
+        tape.size, tape.error_can_pass = self._files.size(catalog.tape_path(sha256)), False
+        return Job(self._files.url, Settings().changed(reduction.settings | {"retries.count": 0}), tape)
+
+    def _reduce(self, sha256: str, decision: Decision, reduction: Reduction) -> str:
+        return against_store.make_outputs(self._job(sha256, decision, reduction), self._is_whole)
+
+    def _describe(self, tape: TapeRecord, folder: str) -> dict[str, outputs.Manifest]:
+        """Fill the record in from the manifests behind this WORK, and return them by stage."""
+        folders = [*outputs.read_manifest(self._files, folder).recipe.inputs, folder]
+        manifests = {(found := outputs.read_manifest(self._files, each)).recipe.stage: found for each in folders}
+        tape.stages = {name: StageRecord("reused", m.created, output=m.recipe.folder) for name, m in manifests.items()}
+        tape.stages |= {name: StageRecord("done", manifests["work"].created) for name in ("merge", "catalog")}
+        tape.stage = "catalog"
+        against_store.identify(tape, manifests["verify"].facts)
+        return manifests
+
+    def _member(self, sha256: str, decision: Decision, snapshot: int) -> Member | None:
+        if decision.live is None:
+            return None
+        tape = catalog.as_decided(sha256, decision)
+        member = work.as_member(self._describe(tape, decision.live.work)["work"], tape)
+        return msgspec.structs.replace(member, merged_in=decision.live.snapshot or snapshot)
+
+    def _damaged_tapes(self, snapshot: Snapshot) -> set[str]:
+        return {
+            sha256
+            for sha256, paths in snapshot.references()
+            if not all(map(self._is_whole, set(map(outputs.folder_of, paths))))
+        }
+
+    def _is_whole(self, folder: str) -> bool:
+        if folder not in self._whole and is_whole(self._files, folder, self._is_whole):
+            self._whole.add(folder)
+        return folder in self._whole
