@@ -99,10 +99,10 @@ def test_a_withdrawal_that_is_cut_off_anywhere_is_finished_by_asking_again(monke
 def test_a_full_disk_leaves_no_half_file_and_a_rerun_resumes(monkeypatch, tmp_path):
     tapes = overlapping_tapes(2)
     ingest("store", tapes[0])
-    room, fsync = itertools.count(20, -1), os.fsync
+    fsync = os.fsync
 
     def fill_up(file):
-        if next(room) <= 0:
+        if len(list(tmp_path.glob("store/stages/analyze/*/manifest.json"))) == 2:
             os.ftruncate(file, 10)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         fsync(file)
