@@ -5,7 +5,7 @@ INSTALLED := .venv/installed
 TOOLS := .venv/tools-installed
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: install demo test test-deploy test-oldest bench lint format clean
+.PHONY: install demo test test-soak test-deploy test-oldest bench lint format clean
 
 install: $(INSTALLED)
 
@@ -25,7 +25,10 @@ demo: $(INSTALLED)
 	$(BIN)/crs demo
 
 test: $(TOOLS)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not deploy'
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not deploy and not soak'
+
+test-soak: $(TOOLS)
+	$(BIN)/pytest -m soak
 
 test-deploy: $(TOOLS)
 	$(BIN)/pytest -m deploy
