@@ -117,7 +117,8 @@ class Files:
         return {posixpath.join(folder, name): entry for name, entry in found.items()}
 
     def damage(self, path: str, what: str) -> StoreError:
-        return StoreError(f"{self.url_of(path)} {what}; run `crs verify`")
+        command = "repair" if path == _MARKER else "verify"  # `crs verify` needs the marker to start
+        return StoreError(f"{self.url_of(path)} {what}; run `crs {command}`")
 
     def exists(self) -> bool:
         """Whether a store is here. One that a newer release wrote is refused."""
@@ -132,9 +133,11 @@ class Files:
         return True
 
     def require(self) -> "Files":
-        if not self.exists():
-            raise StoreError(f"{self.url}: no store is here; `crs run TAPE` makes one, and --store names another")
-        return self
+        if self.exists():
+            return self
+        if self.list("decisions"):
+            raise self.damage(_MARKER, "is missing")
+        raise StoreError(f"{self.url}: no store is here; `crs run TAPE` makes one, and --store names another")
 
     def prepare(self) -> "Files":
         """Make the store if need be. Commits rest on create-if-absent, so prove that first."""

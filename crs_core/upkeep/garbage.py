@@ -56,7 +56,8 @@ def _unneeded(files: Files, keep_from: int, min_age_seconds: float) -> dict[str,
     # The order matters. Whatever is written after the listing is safe, and whatever was written
     # before it is named by the catalog or by a snapshot by the time that those are read.
     listing = {path: entry for top in ("stages", "work", "ency", SCRATCH) for path, entry in files.list(top).items()}
-    tapes = [tape for tape in catalog.load_all(files) if tape.state != "withdrawn"]
+    # What an unreadable record names would look unneeded.
+    tapes = [tape for tape in catalog.require_readable(catalog.load_all(files)) if tape.state != "withdrawn"]
     needed = needed_by_snapshots(files, keep_from)
     for tape in tapes:
         needed.add(against_store.recipes(tape, Settings())["verify"].folder)

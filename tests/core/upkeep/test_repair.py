@@ -117,6 +117,17 @@ def test_no_command_acts_on_a_record_that_it_cannot_read(crs):
     for command in (["rerun"], ["rerun", key], ["withdraw", key], ["rollback", 1], ["replace", key]):
         assert "`crs repair`" in crs(*command, expect=1).err
     assert Files(STORE).list("") == before
+    assert "`crs repair`" in crs("gc", expect=1).err
+    assert before.keys() <= Files(STORE).list("").keys()
+
+
+@pytest.mark.parametrize("harm", [cut, Path.unlink])
+def test_a_spoilt_marker_names_its_cure(crs, harm):
+    ingest(STORE, overlapping_tapes(1)[0])
+    harm(Path(STORE, "store.json"))
+    assert "`crs repair`" in crs("verify", expect=1).err
+    crs("repair")
+    crs("verify")
 
 
 def test_a_corrected_tape_is_flagged_and_replaces_the_old_one(crs):
