@@ -53,7 +53,8 @@ def splice(sources: Sequence[Tables]) -> dict[str, pa.Table]:
 
 def _joined(parts: list[pa.Table]) -> pa.Table:
     """A column that an older release did not write is null in its rows."""
-    return pa.concat_tables(parts, promote_options="default")
+    # Permissive, since older versions of Arrow widen a dictionary's indices.
+    return pa.concat_tables(parts, promote_options="permissive")
 
 
 def _renumber(source: Tables, numbers: Array) -> Tables:
