@@ -200,3 +200,7 @@ class Settings(Section, frozen=True):
             top, _, name = key.partition(".")
             kept[top] = kept.get(top, {}) | {name: value} if name else value
         return msgspec.convert(kept, Settings)
+
+
+# The sections that bear on the result of a tape.
+REDUCING = ("limits", "monitor", "trend", "volumes", "isee3", "voyager", "helios", "yohkoh", "response", "merge")

@@ -6,7 +6,7 @@ from typing import Any
 from msgspec import convert
 
 from crs_core.basics.errors import StoreError
-from crs_core.settings.schema import Settings
+from crs_core.settings.schema import REDUCING, Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.store import catalog, decisions, outputs, snapshots
 from crs_core.store.catalog import TapeRecord
@@ -15,12 +15,11 @@ from crs_core.store.files import Files
 from crs_core.store.snapshots import Member, Snapshot
 
 _COMPLETE = "decisions/derived"
-_REDUCING = ("limits", "monitor", "trend", "volumes", "isee3", "voyager", "helios", "yohkoh", "response", "merge")
 
 
 def reduction_of(options: TapeOptions, settings: Settings) -> Reduction:
     """Only the settings that bear on the result: the others may hold secrets."""
-    return Reduction(options, settings.values(_REDUCING))
+    return Reduction(options, settings.values(REDUCING))
 
 
 def derive_once(files: Files, settings: Settings) -> None:
