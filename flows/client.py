@@ -10,7 +10,6 @@ from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.actions import GlobalConcurrencyLimitUpdate
 from prefect.client.schemas.objects import StateType
-from prefect.events.worker import EventsWorker
 from prefect.exceptions import ObjectNotFound
 from prefect.logging.handlers import APILogHandler
 from prefect.states import Crashed
@@ -79,8 +78,6 @@ def prune_runs(before: datetime) -> None:
 
 def wait_until_recorded(outcomes: Sequence[Outcome]) -> None:
     """Task states reach the server after their flow ends. A temporary server must not stop before then."""
-    # Prefect has no public way to flush events, and would try at exit, when the server is gone.
-    EventsWorker.drain_all(timeout=_LONGEST_WAIT_SECONDS)
     APILogHandler().flush()
     recent = [outcome for outcome in outcomes if outcome.flow_run_id][-50:]
     runs = filters.FlowRunFilter(id=filters.FlowRunFilterId(any_=[UUID(str(each.flow_run_id)) for each in recent]))

@@ -60,9 +60,9 @@ def prefect():
 
     with hosting.own_server(PREFECT_PORT, temporary=False, meanwhile=lambda: __import__("flows.batch")):
         yield PrefectApi(os.environ["PREFECT_API_URL"])
-        from flows.client import wait_until_recorded
+        from prefect.events.worker import EventsWorker
 
-        wait_until_recorded([])
+        EventsWorker.drain_all(timeout=15)  # or it would try at exit, when this server is gone
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """Find a Prefect server, or start one. Nothing here imports Prefect, so the two can load side by side."""
 
+import atexit
 import hashlib
 import json
 import os
@@ -37,6 +38,7 @@ _QUIET_CLIENT = {
     "PREFECT_LOGGING_COLORS": "false",
 }
 _DATABASE_SETTINGS = ("PREFECT_API_DATABASE_CONNECTION_URL", "PREFECT_SERVER_DATABASE_CONNECTION_URL")
+_temporary_urls: list[str] = []
 
 
 def prefect_home() -> Path:
@@ -158,12 +160,21 @@ def connect(meanwhile: Callable[[], object]) -> Iterator[bool]:
         point_client_at(api_url)
         yield False
         return
-    terminal.note("Starting a temporary Prefect server (`crs serve` keeps one running) ...")
     try:
-        with own_server(free_port(), temporary=True, meanwhile=meanwhile):
-            yield True
+        point_client_at(_temporary_urls[0] if _temporary_urls else _start_temporary(meanwhile))
+        yield True
     finally:
         os.environ.pop("PREFECT_API_URL", None)
+
+
+def _start_temporary(meanwhile: Callable[[], object]) -> str:
+    """It lasts as long as this process: Prefect sends its last events as Python exits, just before `atexit`."""
+    terminal.note("Starting a temporary Prefect server (`crs serve` keeps one running) ...")
+    running = ExitStack()
+    running.enter_context(own_server(free_port(), temporary=True, meanwhile=meanwhile))
+    atexit.register(running.close)
+    _temporary_urls.append(os.environ["PREFECT_API_URL"])
+    return _temporary_urls[0]
 
 
 def _wait_until_up(server: subprocess.Popen[bytes], api_url: str) -> None:
