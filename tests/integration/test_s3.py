@@ -3,9 +3,10 @@ import json
 
 import pytest
 
+from crs_core.store.files import Files
 from tests.support import containers
 from tests.support.data import NEW_YEAR, assert_answers, read_csv
-from tests.support.stores import assert_same, clean_run, contents, overlapping_tapes, save
+from tests.support.stores import assert_same, clean_run, contents, overlapping_tapes, save, states
 
 
 def test_tapes_and_the_store_may_be_on_s3(crs, prefect, s3):
@@ -23,6 +24,22 @@ def test_tapes_and_the_store_may_be_on_s3(crs, prefect, s3):
     assert {key.split("/")[1] for key in s3.objects() if key.startswith("store/")} == {
         *("store.json", "tapes", "decisions", "catalog", "reports", "snapshots")
     }
+
+
+@pytest.mark.parametrize("is_cut", [True, False])
+def test_all_but_tapes_and_decisions_comes_back_on_s3(crs, s3, is_cut):
+    store = s3.url("store")
+    clean_run(overlapping_tapes(3), store)
+    crs("withdraw", "t0.tap", "--store", store)
+    expected, files = contents(store), Files(store)
+    derived = [key for key in files.list("") if not key.startswith(("tapes/", "decisions/"))]
+    for key in derived:
+        s3.put(f"store/{key}", files.read(key)[:20]) if is_cut else files.delete(key)
+    crs("verify", "--store", store, expect=1)
+    crs("repair", "--store", store)
+    crs("verify", "--store", store)
+    assert_same(contents(store), expected)
+    assert states(store) == {"t0.tap": "withdrawn", "t1.tap": "done", "t2.tap": "done"}
 
 
 def test_a_store_that_ignores_create_if_absent_is_refused_before_the_first_write(crs, s3):
