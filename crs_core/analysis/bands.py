@@ -1,7 +1,7 @@
 """One band's events and rates, pooled over its modes in each stretch and averaged over each interval."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,7 +13,7 @@ from crs_core.analysis.selection import Rate
 from crs_core.basics.arrays import Array
 from crs_core.response import tracks
 from crs_core.response.acceptance import Weights, acceptance
-from crs_core.response.species import Species
+from crs_core.response.species import Species, means_all_isotopes, species_named
 from crs_core.response.stack import Mode, Stack
 
 _unknown = partial(np.zeros, (0, 0))
@@ -26,6 +26,15 @@ class Band:
     species: Species
     edges: tuple[float, ...]
     modes: tuple[Mode, ...]
+    all_isotopes: bool = False
+
+    @classmethod
+    def named(cls, name: str, edges: Iterable[float], modes: Iterable[Mode]) -> "Band":
+        return cls(species_named(name), tuple(edges), tuple(modes), means_all_isotopes(name))
+
+    @property
+    def name(self) -> str:
+        return self.species.symbol if self.all_isotopes else self.species.name
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The range of nuclei in silicon and aluminium. Energies are MeV per nucleon, and ranges g/cm².
 
 For protons and helium, ln(range) is a polynomial in ln(energy), fitted to the CSDA ranges of NIST's
-PSTAR and ASTAR from 0.05 MeV/nucleon up. Heavier nuclei are scaled from protons of the same speed by
-the square of Barkas's effective charge.
+PSTAR and ASTAR from 0.05 MeV/nucleon up; at one speed, a range goes as the mass. Heavier nuclei are
+scaled from protons of the same speed by the square of Barkas's effective charge.
 """
 
 from functools import cache
@@ -48,7 +48,7 @@ def _table(species: Species, material: Material) -> tuple[Array, Array]:
     ranges = np.cumsum(steps * (_charge(1, beta) / _charge(species.charge, beta)) ** 2) * species.mass_mev / PROTON_MEV
     if species.charge == 2:
         end = np.searchsorted(_ENERGIES, _HELIUM_FIT_END)
-        fitted = np.exp(polyval(np.log(_ENERGIES[: end + 1]), _HELIUM[material]))
+        fitted = np.exp(polyval(np.log(_ENERGIES[: end + 1]), _HELIUM[material])) * species.nucleons / 4
         ranges = np.concatenate([fitted[:-1], ranges[end:] - ranges[end] + fitted[-1]])
     return np.append(0, _ENERGIES), np.append(0, ranges)
 

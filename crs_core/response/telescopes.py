@@ -9,7 +9,7 @@ from crs_core.basics.errors import UsageError
 from crs_core.response.stack import Analyzer, Detector, Mode, Stack
 from crs_core.settings.schema import Telescope
 
-LIGHT, HELIUM, HEAVY = range(1, 3), range(2, 3), range(3, 27)
+LIGHT, HELIUM, HEAVY = range(1, 3), range(2, 3), range(3, 29)
 _HET_MM = {"A1": 0.15, "A2": 0.15, "C1": 3.0, "C2": 6.0, "C3": 6.0, "C4": 6.0, "B2": 2.0, "B1": 2.0}
 _HET_THRESHOLDS = {
     "high": {"A1": 0.1, "A2": 0.1, "B1": 0.3, "B2": 0.3, "C1": 0.5, "C2": 0.92, "C3": 0.92, "C4": 0.92},
