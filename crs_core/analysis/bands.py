@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,11 +12,15 @@ from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate
 from crs_core.basics.arrays import Array
 from crs_core.response import tracks
-from crs_core.response.acceptance import Weights, acceptance
-from crs_core.response.species import Species, means_all_isotopes, species_named
+from crs_core.response.acceptance import Weights, acceptance, spill
+from crs_core.response.identity import Identified
+from crs_core.response.species import HELIUM_3, Species, means_all_isotopes, species_named
 from crs_core.response.stack import Mode, Stack
 
 _unknown = partial(np.zeros, (0, 0))
+# With fewer rivals than this for each event, it is not worth working out how many of them stray.
+_FEW_RIVALS = 0.05
+_LAST_RESORT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Intensities:
     """In cm² s sr."""
     coverage: Array = field(default_factory=_unknown)
     """The share of the interval that has data."""
+    strays: Array = field(default_factory=_unknown)
+    """How many of the events are to be expected from the species that is most easily mistaken for this one."""
 
 
 @dataclass(frozen=True)
@@ -81,28 +87,35 @@ class BandTally:
 
     def __init__(self, band: Band, intervals: int) -> None:
         self.band = band
-        spans = _spans(band)
+        self._spans = spans = _spans(band)
         ends = [end for _, own in spans.values() for span in own for end in span]
+        floors = {each: _floor_of_isotopes(band, mode, each.shallow) for each, (mode, _) in spans.items()}
+        ends += floors.values()
         self.cuts = cuts = np.unique(np.clip([*band.edges, *ends], band.edges[0], band.edges[-1]))
         self.weights: dict[Source, list[Weights | None]] = {}
         for source, (mode, own) in spans.items():
             if any(covered := [any(a <= low < b for a, b in own) for low in cuts[:-1]]):
-                seen = acceptance(mode, band.species, (2, 3) if source.shallow else (3,))
+                seen = acceptance(mode, band.species, (2, 3) if source.shallow else (3,), band.all_isotopes)
                 self.weights[source] = [seen.weights(*cuts[n : n + 2]) if c else None for n, c in enumerate(covered)]
+        self._favour = {each: np.where(cuts[:-1] < floor, _LAST_RESORT, 1) for each, floor in floors.items()}
         self._firsts = np.searchsorted(cuts, band.edges[:-1])
         self._sums: dict[str, Array] = defaultdict(lambda: np.zeros((intervals, len(self._firsts))))
         self._moments: dict[Source, Array] = {}
 
-    def add_events(self, source: Source, energy: Array, stretch: Array, stretches: int) -> None:
-        """Keeps the number of events in each stretch and part, and the sums of their weights and their squares."""
+    def add_events(self, source: Source, found: Identified, usable: Array, stretch: Array, stretches: int) -> None:
+        """Keeps, for each stretch and part: the events, the sums of their weights and their squares, and the rivals."""
         if source not in self._moments:
-            self._moments[source] = np.zeros((3, stretches, len(self.cuts) - 1))
+            self._moments[source] = np.zeros((4, stretches, len(self.cuts) - 1))
+        *moments, rivals = self._moments[source]
+        chosen = np.flatnonzero(usable & (found.own | found.rival))
+        energy, own, stretch = found.energy[chosen], found.own[chosen], stretch[chosen]
         for part, weights in enumerate(self.weights[source]):
             if weights:
-                rows = (energy >= weights.low) & (energy < weights.high)
-                weight = weights.of(energy[rows])
-                for power, target in enumerate(self._moments[source]):
+                inside = (energy >= weights.low) & (energy < weights.high)
+                weight = weights.of(energy[rows := inside & own])
+                for power, target in enumerate(moments):
                     target[:, part] += np.bincount(stretch[rows], weight**power, stretches)
+                rivals[:, part] += np.bincount(stretch[inside & ~own], None, stretches)
 
     def add_stretches(self, counters: Mapping[Source, Counter], interval: Array) -> None:
         """Pools the sources in each stretch, and adds that to its interval. The events kept are then forgotten."""
@@ -110,7 +123,8 @@ class BandTally:
         for source in self.weights:
             own = counters[source]
             pools[source] = np.outer(
-                own.seconds * sampling.steady_share(own.analysed, own.counts), self._factors(source, "worth")
+                own.seconds * sampling.steady_share(own.analysed, own.counts),
+                self._factors(source, "worth") * self._favour[source],
             )
             time = np.maximum(time, own.present[:, None] * (pools[source] > 0))
         pooled = sum(pools.values(), np.zeros(time.shape))
@@ -127,8 +141,11 @@ class BandTally:
         rows = np.flatnonzero(share.any(axis=1))
         share, interval, lender = share[rows], interval[rows], own.lender[rows]
         counts, seconds, analysed = own.counts[rows], own.seconds[rows], own.analysed[rows]
-        moments = self._moments.get(source, np.zeros((3, len(own.counts), share.shape[1])))
+        moments = self._moments.get(source, np.zeros((4, len(own.counts), share.shape[1])))
         self._add("events", interval, moments[0, rows] * (share > 0))
+        if (moments[3] > _FEW_RIVALS * np.maximum(moments[0], 1)).any():
+            for_each = spill(self._spans[source][0], self.band.species, self.cuts)
+            self._add("strays", interval, moments[3, rows] * for_each * (share > 0))
         # Where the rate counted nothing, the analyzer missed nothing.
         live = seconds * np.where(counts > 0, _or_zero(np.maximum(analysed, 1), counts), 1)
         widths, used = np.diff(self.cuts), (share > 0) * (lender == rows)[:, None]
@@ -159,9 +176,8 @@ class BandTally:
         value, variance = sums["value"] * scale, np.maximum(sums["variance"], 0) * scale**2
         error, lower, upper = _uncertainty(value, variance, sums["grain"] * scale**2)
         events = np.where(np.isnan(value), np.nan, sums["events"])
-        return Intensities(
-            value, error, events, lower, upper, sums["exposure"] / widths, sums["time"] / lengths[:, None]
-        )
+        exposure, coverage = sums["exposure"] / widths, sums["time"] / lengths[:, None]
+        return Intensities(value, error, events, lower, upper, exposure, coverage, sums["strays"])
 
 
 def _spans(band: Band) -> dict[Source, tuple[Mode, list[tuple[float, float]]]]:
@@ -179,6 +195,12 @@ def _spans(band: Band) -> dict[Source, tuple[Mode, list[tuple[float, float]]]]:
             own = spans.setdefault(source, (mode, []))[1]
             own.append((own.pop()[0], span[1]) if own and own[-1][1] >= span[0] else span)
     return spans
+
+
+def _floor_of_isotopes(band: Band, mode: Mode, shallow: bool) -> float:
+    """Helium-3 needs more MeV per nucleon to reach a detector. Below that, any other source serves all helium better."""
+    lighter = tracks.track(replace(mode, parameters=2 if shallow else 3), HELIUM_3) if band.all_isotopes else None
+    return float(lighter.energy[0]) if lighter else 0.0
 
 
 def _uncertainty(value: Array, variance: Array, grain: Array) -> tuple[Array, Array, Array]:

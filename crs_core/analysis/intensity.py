@@ -6,12 +6,12 @@ its stretches', so a day's is the mean of its hours'.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
 
-from crs_core.analysis import pulse_heights, sampling
+from crs_core.analysis import doubts, pulse_heights, sampling
 from crs_core.analysis.bands import Band as Band
 from crs_core.analysis.bands import BandTally, Counter, Source
 from crs_core.analysis.bands import Intensities as Intensities
@@ -22,15 +22,12 @@ from crs_core.analysis.sums import Sums
 from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.tape_dates import VOLUME_SECONDS
 from crs_core.missions.registry import MISSIONS, modes_of
-from crs_core.response import boxes, tracks
-from crs_core.response.acceptance import least_trusted
-from crs_core.response.species import ABUNDANT
+from crs_core.response import identity
 from crs_core.response.stack import Mode, Stack
 
 _STRETCHES_AT_ONCE = 20_000
 # Blocks are not split, so a volume that lacks nothing can be this short.
 _WHOLE = 0.95
-_NOTED_SHARE = 0.02
 
 
 def rate_of(mode: Mode) -> Rate:
@@ -61,12 +58,13 @@ def measure(
     sums = stretches.sums(dict.fromkeys(source.rate for source in sources))
     witnesses = {source: _witnesses(selection.spacecraft, source) for source in sources}
     counted: dict[str, Array] = defaultdict(lambda: np.zeros(3))
+    peaks = doubts.HeliumPeaks()
     for first in range(0, len(stretches), _STRETCHES_AT_ONCE):
         rows = slice(first, first + _STRETCHES_AT_ONCE)
         some = _with_edges(stretches, stretches.edges[first : rows.stop + 1])
         active = [each for each in sources if sums[each.rate].seconds[rows].any()]
         stacks = {rate: each.stack for each in active for rate in (each.rate, *witnesses[each])}
-        analysed, counters = _read_events(some, stacks, tallies), {}
+        analysed, counters = _read_events(some, stacks, tallies, peaks), {}
         for source in sources:
             live = np.ones(len(some))
             if source.stack.telescope in factors:
@@ -79,8 +77,10 @@ def measure(
             counted[source.rate.name] += np.array([np.ones(len(some)), (own.analysed == 0) & ~lost, lost]) @ own.counts
         for tally in tallies:
             tally.add_stretches(counters, interval[rows])
-    _note_doubts(selection, bands, counted)
-    return [tally.result(np.diff(selection.edges)) for tally in tallies]
+    found = [tally.result(np.diff(selection.edges)) for tally in tallies]
+    for note in (*doubts.of_sampling(counted), *doubts.of_bands(bands, found), *peaks.notes()):
+        selection.note(note)
+    return found
 
 
 def _stretches(selection: Selection) -> tuple[Selection, Array]:
@@ -124,7 +124,9 @@ def _witnesses(spacecraft: str, source: Source) -> list[Rate]:
     return list(dict.fromkeys([source.rate, *alike]))
 
 
-def _read_events(stretches: Selection, stacks: dict[Rate, Stack], tallies: list[BandTally]) -> dict[Rate, Array]:
+def _read_events(
+    stretches: Selection, stacks: dict[Rate, Stack], tallies: list[BandTally], peaks: doubts.HeliumPeaks
+) -> dict[Rate, Array]:
     """Hands the events to the tallies. Returns each rate's number in each stretch: with two parameters, and three."""
     analysed: dict[Rate, Array] = defaultdict(lambda: np.zeros((2, len(stretches))))
     for rate, events in stretches.events(stacks) if stacks else ():
@@ -136,12 +138,13 @@ def _read_events(stretches: Selection, stacks: dict[Rate, Stack], tallies: list[
         if not (takers := [(tally, each) for tally in tallies for each in tally.weights if each.rate == rate]):
             continue
         readable, signals = pulse_heights.readable(stack, events), pulse_heights.spread_signals(stack, events)
-        energies = {}
+        judged = {}
         for tally, source in takers:
-            if (species := tally.band.species) not in energies:
-                energies[species] = boxes.incident_energy(stack, species, signals, deep)
-            rows = readable & (deep | source.shallow) & (energies[species] > 0)
-            tally.add_events(source, energies[species][rows], stretch[rows], len(stretches))
+            if (key := (source.stack, tally.band.species, tally.band.all_isotopes)) not in judged:
+                judged[key] = identity.identify(*key[:2], signals, deep, key[2])
+            tally.add_events(source, judged[key], readable & (deep | source.shallow), stretch, len(stretches))
+        for masses in [each.helium_masses for each in judged.values() if each.helium_masses is not None][:1]:
+            peaks.add(stack, masses[readable])
     return analysed
 
 
@@ -152,25 +155,3 @@ def _counter(sums: Sums, rows: slice, live: Array, analysed: Array, edges: Array
     lender, coverage = sampling.lenders(analysed, counts, edges[:-1]), sums.coverage[rows]
     present = np.where(coverage >= _WHOLE, 1, coverage) * np.diff(edges)
     return Counter(counts, seconds * (lender >= 0), analysed, lender, present)
-
-
-def _note_doubts(selection: Selection, bands: Sequence[Band], counted: Mapping[str, Array]) -> None:
-    for column, fate in ((1, "take their make-up from the nearest events"), (2, "are left out of the intensities")):
-        shares = {name: each[column] / each[0] for name, each in counted.items() if each[column]}
-        if names := [name for name, share in shares.items() if share > _NOTED_SHARE or column == 2]:
-            selection.note(
-                f"{', '.join(names)}: up to {100 * max(shares.values()):.3g} % of the counts came at times with no"
-                f" events, and {fate}"
-            )
-    for species in dict.fromkeys(band.species for band in bands):
-        if species not in ABUNDANT and species.charge > 8:
-            selection.note(
-                f"{species.name}: events of more abundant neighbours fall in its box, and are not subtracted"
-            )
-    for band in (each for each in bands if each.species.charge > 2):
-        threshold = min(span[0] for mode in band.modes if (span := tracks.limits(mode, band.species)))
-        if (band.edges[0] + band.edges[1]) / 2 < (trusted := float(least_trusted(band.species, np.array(threshold)))):
-            selection.note(
-                f"{band.species.name}: a bin lies mostly below {trusted:.3g} MeV/nucleon, so near its mode's threshold"
-                " that it may be off by half"
-            )

@@ -19,16 +19,36 @@ def incident_energy(stack: Stack, species: Species, signals: Array, deep: Array)
 
     `deep` marks the events that reached the third detector.
     """
-    loss, residual = signals[0] + deep * signals[1], ~deep * signals[1] + signals[2]
+    return np.where(in_box(stack, species, signals, deep), energy_from(stack, species, signals), np.nan)
+
+
+def in_box(stack: Stack, element: Species, signals: Array, deep: Array) -> Array:
+    loss, residual = loss_and_residual(signals, deep)
     inside = np.zeros(len(deep), bool)
     for depth, rows in ((1, ~deep), (2, deep)):
-        grid, least, most = _box(stack, species, depth)
+        grid, least, most = _box(stack, element, depth)
         own, left = loss[rows], residual[rows]
         inside[rows] = (own > np.interp(left, grid, least)) & (own <= np.interp(left, grid, most))
+    return inside
+
+
+def energy_from(stack: Stack, species: Species, signals: Array) -> Array:
+    """MeV per nucleon, from the sum of the signals and what is lost where there is none."""
     energy, along = _track(stack, species, rays.secants(stack)[0])
     # The sum falls a little while a particle stops in a dead layer.
     seen, total = np.maximum.accumulate(along.sum(axis=0)) / species.nucleons, signals.sum(axis=0) / species.nucleons
-    return np.where(inside, total + np.interp(total, seen, energy - seen), np.nan)
+    return np.asarray(total + np.interp(total, seen, energy - seen))
+
+
+def loss_and_residual(signals: Array, deep: Array) -> tuple[Array, Array]:
+    return signals[0] + deep * signals[1], ~deep * signals[1] + signals[2]
+
+
+def curve(stack: Stack, species: Species, secant: float, depth: int) -> tuple[Array, Array]:
+    """Along a track: the residual energy, and the loss in the first `depth` detectors."""
+    signals = _track(stack, species, secant)[1]
+    residual = np.maximum.accumulate(signals[depth:].sum(axis=0))
+    return residual[residual > 0], signals[:depth].sum(axis=0)[residual > 0]
 
 
 @lru_cache(1024)
@@ -48,18 +68,12 @@ def _box(stack: Stack, species: Species, depth: int) -> tuple[Array, Array, Arra
     so that its intensity does not hang on the model of that spread, up to halfway to the next abundant one.
     """
     mean, steepest = rays.secants(stack)
-
-    def curve(element: Species, secant: float) -> tuple[Array, Array]:
-        signals = _track(stack, element, secant)[1]
-        residual = np.maximum.accumulate(signals[depth:].sum(axis=0))
-        return residual[residual > 0], signals[:depth].sum(axis=0)[residual > 0]
-
-    grid, own = curve(species, mean)
+    grid, own = curve(stack, species, mean, depth)
     if not len(grid):
         return np.zeros(1), np.zeros(1), np.zeros(1)
 
     def loss(element: Species, secant: float = mean) -> Array:
-        residual, lost = curve(element, secant)
+        residual, lost = curve(stack, element, secant, depth)
         return np.asarray(np.interp(grid, residual, lost))
 
     def halfway(element: Species) -> Array:

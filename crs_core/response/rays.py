@@ -16,9 +16,9 @@ from crs_core.response.stack import Stack
 
 COUNT = 1 << 17
 # No source gives the noise. A discriminator is usually set about this far above it.
-_THRESHOLD_SIGMAS = 5
+THRESHOLD_SIGMAS = 5
 # Bohr's straggling for each unit of charge, in MeV per root millimetre of silicon.
-_STRAGGLING = 0.135
+STRAGGLING = 0.135
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def spread(row: int) -> Array:
 
 
 @cache
-def _normal(row: int) -> Array:
+def normal(row: int) -> Array:
     """By Box and Muller, from rows 3 to 8 of `spread`."""
     pair = 3 + row // 2 * 2
     return np.asarray(np.sqrt(-2 * np.log(spread(pair))) * np.cos(2 * np.pi * spread(pair + 1) - row % 2 * np.pi / 2))
@@ -100,13 +100,13 @@ def follow(stack: Stack, species: Species, energy: Array) -> Particles:
     for index, layer in enumerate(stack.layers):
         entering, left = (energy_of(species, reach - depth * rays.secant) for depth in depths[2 * index :][:2])
         if index < 2:  # Straggling further in only moves energy within the third analyzer.
-            width = _STRAGGLING * species.charge / species.nucleons * np.sqrt(layer.thickness_mm * rays.secant)
-            left = np.clip(left + width * _normal(index), 0, entering) * (left > 0)
+            width = STRAGGLING * species.charge / species.nucleons * np.sqrt(layer.thickness_mm * rays.secant)
+            left = np.clip(left + width * normal(index), 0, entering) * (left > 0)
             reach = range_of(species, left) + depths[2 * index + 1] * rays.secant
         deposits[index] = (entering - left) * species.nucleons
         last += entering > 0
     thresholds = np.array([[each.threshold_mev] for each in stack.layers])
-    noise = thresholds[:3] / _THRESHOLD_SIGMAS * np.stack([_normal(row) for row in (2, 3, 4)])
+    noise = thresholds[:3] / THRESHOLD_SIGMAS * np.stack([normal(row) for row in (2, 3, 4)])
     deposits[:3] += noise * (deposits[:3] > 0)
     channels = np.stack([each.channel(mev) for each, mev in zip(stack.analyzers, stack.signals(deposits), strict=True)])
     factors = (stack.geometry_scales or (1.0,)) if stack.has_discs else stack.geometry_cm2_sr

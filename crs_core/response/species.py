@@ -19,7 +19,7 @@ class Species(NamedTuple):
     @property
     def mass_mev(self) -> float:
         """Of the whole nucleus, and not per nucleon."""
-        return PROTON_MEV if self.charge == 1 else NUCLEON_MEV * self.nucleons
+        return (PROTON_MEV if self.charge == 1 else NUCLEON_MEV) * self.nucleons
 
 
 _ISOTOPES = {

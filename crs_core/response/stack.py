@@ -123,6 +123,32 @@ class Stack:
 
 
 @dataclass(frozen=True)
+class ThroughStack(Stack):
+    """A stack as it is read for particles that fire its veto too: the first detector, the veto, and the rest."""
+
+    backward: tuple[bool, ...] = (False, True)
+    """The directions that count. A particle that goes backward enters by the veto."""
+    behind_mm: float = 0
+    """Silicon behind the veto, which such a particle crosses first."""
+
+    def crossing(self, species: Species, energy: Array, secant: Array | float, backward: bool) -> Array:
+        """MeV left in each detector and then the veto, whichever way the particle goes."""
+        depths = self.depths()[:, None]
+        depths = (depths[-1] - depths + self.behind_mm * SILICON_G_CM3 / 10) if backward else depths
+        left = energy_of(species, range_of(species, self.behind_window(species, energy, secant)) - depths * secant)
+        return np.asarray(np.abs(left[::2] - left[1::2]) * species.nucleons)
+
+    def deposits(self, species: Species, energy: Array, secant: float = 1.0) -> Array:
+        return self.crossing(species, energy, secant, self.backward[0])
+
+    def signals(self, deposits: Array) -> Array:
+        return np.stack([deposits[0], deposits[-1], deposits[2:-1].sum(axis=0)])
+
+    def geometry(self, species: Species, energy: Array) -> Array:
+        return np.full(len(energy), self.geometry_cm2_sr[0])
+
+
+@dataclass(frozen=True)
 class Mode:
     """One class of a stack's events, with the rate that counts them and the nuclear charges that it sees."""
 
@@ -136,3 +162,5 @@ class Mode:
     """Whether its rate needs the slant to fire, or not to."""
     deleted_terms: frozenset[str] = frozenset()
     """What must be deleted from the rate's condition for it to see these particles."""
+    span: tuple[float, float] | None = None
+    """For a `ThroughStack`: the MeV per nucleon over which the species can be told from others."""

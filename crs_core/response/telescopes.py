@@ -1,12 +1,12 @@
 """The HET that several missions flew, from Tables 1, 2, 4 and 5 of the System Guide, and the user's corrections."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
-from crs_core.response.stack import Analyzer, Detector, Mode, Stack
+from crs_core.response.stack import Analyzer, Detector, Mode, Stack, ThroughStack
 from crs_core.settings.schema import Telescope
 
 LIGHT, HELIUM, HEAVY = range(1, 3), range(2, 3), range(3, 29)
@@ -16,13 +16,13 @@ _HET_THRESHOLDS = {
     "low": {"A1": 0.5, "A2": 0.5, "B1": 1.02, "B2": 2.05, "C1": 2.5, "C2": 4.6, "C3": 4.6, "C4": 4.6},
 }
 _HET_CHANNELS = {
-    "high": {"A1": 0.046, "A2": 0.046, "B1": 0.178, "B2": 0.178, "C123": 0.86, "C432": 0.86},
-    "low": {"A1": 0.23, "A2": 0.23, "B1": 0.61, "B2": 1.22, "C123": 4.3, "C432": 4.3},
+    "high": {"A1": 0.046, "A2": 0.046, "B1": 0.178, "B2": 0.178, "C123": 0.86, "C432": 0.86, "C1": 0.25},
+    "low": {"A1": 0.23, "A2": 0.23, "B1": 0.61, "B2": 1.22, "C123": 4.3, "C432": 4.3, "C1": 1.25},
 }
 # By end and stopping detector. The report has none for C1 and C2 from the A end: those are the discs'.
 _HET_GEOMETRY = {
     "A_A2": 1.235, "A_C1": 1.234, "A_C2": 1.098, "A_C3": 0.851,
-    "B_B2": 1.691, "B_C4": 1.46, "B_C3": 1.25, "B_C2": 0.960,
+    "B_B2": 1.691, "B_C4": 1.46, "B_C3": 1.25, "B_C2": 0.960, "PEN": 1.650,
 }  # fmt: skip
 _HET_ENDS = {"A": ("A1 A2 C1 C2 C3 C4", "A1 A2 C123"), "B": ("B1 B2 C4 C3 C2 C1", "B1 B2 C432")}
 # No source gives the discs. These reproduce the geometry factors of Tables 4 and 5.
@@ -37,6 +37,15 @@ _HET_SLANTS = {
     ("B", "high"): ((1.0, 0.207, 10.7),),
     ("B", "low"): ((0.5, 0.142, 36.6),),
 }
+# By mode: its gain, the ends by which its particles enter, and the MeV per nucleon of each charge.
+# The ranges are those of NASA's daily products. Between hydrogen's two, a proton looks like very fast helium.
+# Above 152, helium slows too little to show its direction, and above 239 a channel of low gain is too wide.
+_HET_THROUGH = [
+    ("PA", "high", "A", {1: (74.0, 84.0), 2: (110.0, 152.0)}),
+    ("PB", "high", "B", {1: (74.0, 84.0), 2: (110.0, 152.0)}),
+    ("PH", "high", "BA", {1: (133.0, 346.0), 2: (152.0, 661.0)}),
+    ("PL", "low", "BA", {2: (110.0, 239.0)}),
+]
 FORWARD, _BACKWARD = ("pha1", "pha2", "pha3"), ("pha3", "pha2", "pha1")
 
 
@@ -84,7 +93,7 @@ def het_modes(
     geometry = corrections.apply("geometry_cm2_sr", _HET_GEOMETRY)
     front, area = corrections.apply("front_cm", _HET_FRONTS), corrections.apply("area_cm2", _HET_AREAS)
     dead = corrections.apply("dead_layer_mm", dict.fromkeys(_HET_FRONTS, 0.0))
-    stacks = {}
+    stacks, through = {}, {}
     for (end, gain), slants in _HET_SLANTS.items():
         prefix = "low_gain_" * (gain == "low")
         threshold = corrections.apply(f"{prefix}threshold_mev", _HET_THRESHOLDS[gain])
@@ -108,8 +117,19 @@ def het_modes(
         stacks[end, gain] = Stack(
             f"HET-{label}", gain, tuple(detectors), veto, analyzers, factors, slants, window, geometry_scales=scales
         )
+        if end == "B":
+            last = Analyzer(veto.name, second.column, width[veto.name], offset[veto.name], frozen_at=frozen_at)
+            through[gain] = ThroughStack(
+                f"HET-{label}", gain, tuple(detectors), veto, (first, last, rest), (geometry["PEN"],), (), window,
+                geometry_scales=(geometry["PEN"] / _HET_GEOMETRY["PEN"],), behind_mm=thickness["A1"] + thickness["A2"],
+            )  # fmt: skip
     yield from both_depths(f"{label}A", stacks["A", "high"], f"{label}AS", LIGHT, None)
     yield from both_depths(f"{label}B", stacks["B", "high"], f"{label}BSP", LIGHT, True)
     yield from both_depths(f"{label}L", stacks["B", "low"], f"{label}BSZ2", HELIUM, True)
     yield from both_depths(f"{label}A", stacks["A", "low"], f"{label}ASZ3", HEAVY, True)
     yield from both_depths(f"{label}B", stacks["B", "low"], f"{label}BSZ2", HEAVY, True)
+    for name, gain, ends, spans in _HET_THROUGH:
+        factor = geometry["PEN"] * len(ends) / 2
+        stack = replace(through[gain], backward=tuple(end == "A" for end in ends), geometry_cm2_sr=(factor,))
+        for charge, span in spans.items():
+            yield Mode(f"{label}{name}", stack, 3, f"{label}PEN{gain[0].upper()}", range(charge, charge + 1), span=span)

@@ -6,15 +6,24 @@ from functools import lru_cache
 import numpy as np
 
 from crs_core.basics.arrays import Array, run_starts
-from crs_core.response.species import ELEMENTS, Species
-from crs_core.response.stack import Mode, Stack
+from crs_core.response import penetrating
+from crs_core.response.acceptance import spill
+from crs_core.response.boxes import loss_and_residual
+from crs_core.response.species import ELEMENTS, HELIUM_3, Species
+from crs_core.response.stack import Mode, Stack, ThroughStack
 
 _POINTS = 6000
+MOST_SPILL = 0.02
+"""Helium-3 counts as resolved where no more than this share of helium-4 is taken for it."""
+_SPILL_STEPS = 12
 
 
 @dataclass(frozen=True)
 class Track:
-    """What a species leaves in a stack at normal incidence, in order of rising energy."""
+    """What a species leaves in a stack at normal incidence, in order of rising energy.
+
+    Of particles that cross it both ways, those that go backward follow, in order of falling energy.
+    """
 
     energy: Array
     """Incident, in MeV per nucleon."""
@@ -34,6 +43,8 @@ def track(mode: Mode, species: Species) -> Track | None:
     """The longest stretch in which the species makes this mode's events and no analyzer overflows."""
     if species.charge not in mode.charges:
         return None
+    if isinstance(mode.stack, ThroughStack):
+        return _through(mode.stack, species) if species != HELIUM_3 else None
     stack, whole = mode.stack, full_track(mode.stack, species)
     first, second, third = (whole.signals[n] >= stack.detectors[n].threshold_mev for n in range(3))
     seen = first & second & (third == (mode.parameters == 3))
@@ -55,8 +66,27 @@ def limits(mode: Mode, species: Species) -> tuple[float, float] | None:
 
     To four figures, so that the limits as printed can be asked for.
     """
-    found = track(mode, species)
-    return (_as_printed(found.energy[0]), _as_printed(found.energy[-1])) if found else None
+    if not (found := track(mode, species)):
+        return None
+    span = mode.span or (_as_printed(found.energy[0]), _as_printed(found.energy[-1]))
+    return _resolved(mode, *span) if species == HELIUM_3 else span
+
+
+def _resolved(mode: Mode, low: float, high: float) -> tuple[float, float] | None:
+    """The longest part of this range in which helium-3 stands apart."""
+    edges = np.geomspace(low, high, _SPILL_STEPS + 1)
+    clear = spill(mode, HELIUM_3, edges) <= MOST_SPILL
+    starts = run_starts(clear)
+    lengths = np.diff(starts, append=len(clear)) * clear[starts]
+    first, length = starts[lengths.argmax()], lengths.max()
+    return (_as_printed(edges[first]), _as_printed(edges[first + length])) if length else None
+
+
+def _through(stack: ThroughStack, species: Species) -> Track:
+    ways = [(each, penetrating.energies(stack, species, each)) for each in stack.backward]
+    ways[1:] = [(each, energy[::-1]) for each, energy in ways[1:]]
+    signals = [stack.signals(stack.crossing(species, energy, 1.0, each)) for each, energy in ways]
+    return Track(np.concatenate([energy for _, energy in ways]), np.hstack(signals))
 
 
 def energy_if_species(stack: Stack, species: Species, signals: Array, deep: Array) -> Array:
@@ -64,14 +94,14 @@ def energy_if_species(stack: Stack, species: Species, signals: Array, deep: Arra
 
     `deep` marks the events that reached the third detector.
     """
-    loss, residual = _loss_and_residual(signals, deep)
+    loss, residual = loss_and_residual(signals, deep)
 
     def expected_loss(element: Species) -> Array:
         along = full_track(stack, element).signals
         reaches = along[2] > 0
         shallow, through = (
-            _loss_and_residual(along, np.array(False)),
-            _loss_and_residual(along[:, reaches], np.array(True)),
+            loss_and_residual(along, np.array(False)),
+            loss_and_residual(along[:, reaches], np.array(True)),
         )
         return np.where(deep, np.interp(residual, through[1], through[0]), np.interp(residual, shallow[1], shallow[0]))
 
@@ -89,7 +119,3 @@ def energy_if_species(stack: Stack, species: Species, signals: Array, deep: Arra
 
 def _as_printed(energy: float) -> float:
     return float(f"{energy:.4g}")
-
-
-def _loss_and_residual(signals: Array, deep: Array) -> tuple[Array, Array]:
-    return signals[0] + deep * signals[1], ~deep * signals[1] + signals[2]

@@ -1,0 +1,96 @@
+"""What a user must be told about intensities."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from crs_core.analysis.bands import Band, Intensities
+from crs_core.basics.arrays import Array
+from crs_core.response import identity, tracks
+from crs_core.response.acceptance import least_trusted
+from crs_core.response.species import ABUNDANT, HELIUM_4
+from crs_core.response.stack import Stack, ThroughStack
+
+_NOTED_SHARE, _NOTED_STRAYS = 0.02, 0.1
+_MASS_STEP, _MASSES = 0.01, 800
+_LEAST_FOR_A_PEAK, _MASS_SPREAD, _MOST_MASS_SHIFT = 20, 0.25, 0.1
+
+
+def of_sampling(counted: Mapping[str, Array]) -> Iterator[str]:
+    """By rate: all its counts, those that borrowed their make-up, and those that could not."""
+    for column, fate in ((1, "take their make-up from the nearest events"), (2, "are left out of the intensities")):
+        shares = {name: each[column] / each[0] for name, each in counted.items() if each[column]}
+        if names := [name for name, share in shares.items() if share > _NOTED_SHARE or column == 2]:
+            yield (
+                f"{', '.join(names)}: up to {100 * max(shares.values()):.3g} % of the counts came at times with no"
+                f" events, and {fate}"
+            )
+
+
+def of_bands(bands: Sequence[Band], measured: Sequence[Intensities]) -> Iterator[str]:
+    for band, found in zip(bands, measured, strict=True):
+        yield from _of_heavy(band) if band.species.charge > 2 else _of_light(band, found)
+
+
+def _of_heavy(band: Band) -> Iterator[str]:
+    if band.species not in ABUNDANT and band.species.charge > 8:
+        yield f"{band.name}: events of more abundant neighbours fall in its box, and are not subtracted"
+    threshold = min(span[0] for mode in band.modes if (span := tracks.limits(mode, band.species)))
+    if (band.edges[0] + band.edges[1]) / 2 < (trusted := float(least_trusted(band.species, np.array(threshold)))):
+        yield (
+            f"{band.name}: a bin lies mostly below {trusted:.3g} MeV/nucleon, so near its mode's threshold"
+            " that it may be off by half"
+        )
+
+
+def _of_light(band: Band, found: Intensities) -> Iterator[str]:
+    spans = [mode.span for mode in band.modes if mode.span and band.species.charge in mode.charges]
+    through = [(low, high) for low, high in spans if low < band.edges[-1] and high > band.edges[0]]
+    if through and (found.events > 0).any():
+        yield (
+            "penetrating particles: the two ends of a HET are pooled except in the modes PA and PB, and nuclear"
+            " interactions are not corrected for"
+        )
+        if band.species == HELIUM_4 and not band.all_isotopes:
+            yield "He4 includes helium-3 where it penetrates, since the two cannot be told apart there"
+    doubtful = (found.strays >= 1) & (found.strays > _NOTED_STRAYS * found.events)
+    for column in np.flatnonzero(doubtful.any(axis=0)):
+        rows, (low, high) = doubtful[:, column], band.edges[column : column + 2]
+        share = min(found.strays[rows, column].sum() / max(found.events[rows, column].sum(), 1), 1)
+        crosses = any(first < high and last > low for first, last in through)
+        stack = next(mode.stack for mode in band.modes if isinstance(mode.stack, ThroughStack) == crosses)
+        if rival := identity.rival_of(stack, band.species):
+            where = f" in {rows.sum():,} of the intervals" * (len(rows) > 1)
+            yield (
+                f"{band.name}:{low:g}-{high:g}: about {100 * share:.0f} % of its events{where} may be {rival.name},"
+                " and are not subtracted"
+            )
+
+
+class HeliumPeaks:
+    """Where each stack puts helium-4. Isotopes are told apart by a few percent in signal, so the gains must be right."""
+
+    def __init__(self) -> None:
+        self._counts: dict[Stack, Array] = defaultdict(lambda: np.zeros(_MASSES))
+
+    def add(self, stack: Stack, masses: Array) -> None:
+        self._counts[stack] += np.histogram(masses[masses > 0], _MASSES, (0, _MASSES * _MASS_STEP))[0]
+
+    def notes(self) -> Iterator[str]:
+        amiss: dict[str, list[float]] = defaultdict(list)
+        for stack, counts in self._counts.items():
+            light, heavy = np.split(counts, [round(identity.MASS_CUT / _MASS_STEP)])
+            # Helium-4 that reads far too low looks like helium-3, which seldom comes nearly alone.
+            peak = heavy if light.sum() < 10 * heavy.sum() else light
+            if (events := peak.sum()) >= _LEAST_FOR_A_PEAK:
+                middle = (np.searchsorted(np.cumsum(peak), events / 2) + len(light) * (peak is heavy)) * _MASS_STEP
+                if abs(middle - 4) > _MOST_MASS_SHIFT + 3 * _MASS_SPREAD / np.sqrt(events):
+                    amiss[stack.telescope].append(float(middle))
+        if amiss:
+            masses = [mass for each in amiss.values() for mass in each]
+            yield (
+                f"{', '.join(amiss)}: helium peaks as far off as mass {max(masses, key=lambda m: abs(m - 4)):.2f},"
+                " not 4, so the gains or thicknesses are in doubt, and with them the isotopes and energies;"
+                " see `crs calibrate`"
+            )
