@@ -5,7 +5,7 @@ from crs_app.arguments import Arguments, Commands, Setup, add_command, duration,
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import iso
-from crs_core.simulation.scenario import FAULTS, PowerLaw, Scenario
+from crs_core.simulation.scenario import FAULTS, Galactic, PowerLaw, Scenario, Spectrum
 
 _MS_PER_HOUR = 3_600_000
 
@@ -39,7 +39,8 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX[:ROLLOVER]",
         help="a power law in the background, with intensity J at 10 MeV/nucleon, such as H:0.05:2; it may also fall "
-        "by a factor of e every ROLLOVER MeV/nucleon; may be repeated",
+        "by a factor of e every ROLLOVER MeV/nucleon. SPECIES:J:galactic[:PEAK] rises to J at PEAK MeV/nucleon "
+        "(default: 300) and then falls. SPECIES is a nucleus, such as He3 or Ni; may be repeated, and spectra add",
     )  # fmt: skip
     parser.add_argument(
         "--anisotropy", action="append", type=harmonic, metavar="AMPLITUDE:PHASE",
@@ -57,9 +58,18 @@ def register(commands: Commands) -> None:
     parser.add_argument("--seed", metavar="N", type=whole_number(0), default=1)
 
 
-def spectrum(text: str) -> tuple[str, PowerLaw]:
-    species, intensity, index, *rollover = text.split(":", 3)
-    return species, PowerLaw(float(intensity), float(index), *map(float, rollover))
+def spectrum(text: str) -> tuple[str, Spectrum]:
+    species, intensity, shape, *energy = text.split(":", 3)
+    if shape.lower() == "galactic":
+        return species, Galactic(float(intensity), *map(float, energy))
+    return species, PowerLaw(float(intensity), float(shape), *map(float, energy))
+
+
+def _added(given: list[tuple[str, Spectrum]] | None) -> dict[str, Spectrum]:
+    spectra: dict[str, Spectrum] = {}
+    for species, each in given or ():
+        spectra[species] = spectra[species] + each if species in spectra else each
+    return spectra
 
 
 def harmonic(text: str) -> tuple[float, float]:
@@ -92,9 +102,9 @@ def simulate(arguments: Arguments) -> int:
         solar_event=arguments.solar_event,
         faults=frozenset(FAULTS if "all" in arguments.fault else arguments.fault),
         bit_rate=arguments.bit_rate,
-        background=dict(arguments.spectrum or Scenario().background),
+        background=_added(arguments.spectrum) or Scenario().background,
         anisotropy=tuple(arguments.anisotropy or Scenario.anisotropy),
-        solar_peak=dict(arguments.event_spectrum or Scenario().solar_peak),
+        solar_peak=_added(arguments.event_spectrum) or Scenario().solar_peak,
         rise_hours=hours[0],
         decay_hours=hours[1],
         without_l3=frozenset(arguments.without_l3),

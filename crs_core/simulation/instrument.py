@@ -10,7 +10,7 @@ from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.choices import check_choice
 from crs_core.reduction.coincidence import Term
 from crs_core.reduction.encygen import Instrument
-from crs_core.response.stack import Mode
+from crs_core.response.stack import Mode, Stack
 from crs_core.simulation import sky
 from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
 from crs_core.simulation.scenario import Scenario
@@ -35,7 +35,7 @@ class InstrumentModel:
     def __init__(self, instrument: Instrument, modes: list[Mode], scenario: Scenario) -> None:
         self.random = np.random.default_rng(scenario.seed)
         self._instrument, self._fill = instrument, scenario.event_fill
-        stacks = dict.fromkeys(mode.stack for mode in modes)
+        stacks = dict.fromkeys(mode.stack for mode in modes if type(mode.stack) is Stack)
         for name in sorted(scenario.response):
             check_choice("telescope of this spacecraft", name, sorted({each.telescope for each in stacks}))
         for name in sorted(scenario.without_l3):

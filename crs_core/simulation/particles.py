@@ -12,7 +12,7 @@ from crs_core.response.species import species_named
 from crs_core.response.stack import Analyzer, Stack
 from crs_core.simulation import sky
 from crs_core.simulation.rays import passages, shape_of
-from crs_core.simulation.scenario import PowerLaw, Scenario
+from crs_core.simulation.scenario import Scenario, Spectrum
 
 # Table 1 of the System Guide. The guards' discriminators are not switched with the gain.
 _GUARD_MEV = {"G1": 0.3, "G1B": 0.3, "G2": 2.5, "G3": 9.0}
@@ -120,7 +120,7 @@ def beam_into(stack: Stack, scenario: Scenario) -> Beam:
 
 
 @lru_cache(32)
-def _beam(stack: Stack, components: tuple[tuple[tuple[str, PowerLaw], ...], ...]) -> Beam:
+def _beam(stack: Stack, components: tuple[tuple[tuple[str, Spectrum], ...], ...]) -> Beam:
     species = sorted({species_named(name) for spectra in components for name, _ in spectra})
     cast = passages(shape_of(stack), tuple(species))
     flux = np.zeros((len(components), len(species), len(cast.energy)))

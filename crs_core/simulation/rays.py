@@ -16,8 +16,12 @@ from crs_core.response.stack import Stack
 from crs_core.simulation.scenario import ENERGY_RANGE
 
 _CAST_IN_CONE, _CAST_OUTSIDE = 1 << 14, 1 << 9
-# How many rays are followed for each species. Those that miss the second disc serve only the singles.
-_FORWARD, _STRAY, _BACKWARD = 6144, 768, 1024
+# How many rays are followed for each species, below and above an energy past which losses change slowly.
+# Those that miss the second disc serve only the singles.
+_FORWARD, _STRAY, _BACKWARD = (6144, 512), (768, 64), (3072, 512)
+_FAST_MEV = 500.0
+# The range tables end at 2000 MeV/nucleon. A faster nucleus is near minimum ionization, and loses what this one does.
+_MINIMUM_IONIZING_MEV = 1800.0
 # Steps whose multiples fill a line, and a square, more evenly than random numbers do.
 _GOLDEN = (5**0.5 - 1) / 2
 _SQUARE_STEPS = 1.324717957244746 ** -np.arange(1.0, 3.0)
@@ -113,11 +117,12 @@ def cast(discs: tuple[Disc, ...]) -> Rays:
 def passages(shape: Shape, species: tuple[Species, ...]) -> Passages:
     rays = _along_axis(shape.discs) if shape.axial else cast(shape.discs)
     crosses = rays.live[1] > 0
-    bundles = [(_thinned(rays, crosses, _FORWARD), False), (_thinned(rays, ~crosses, _STRAY), False)]
+    kinds = [(crosses, _FORWARD, False), (~crosses, _STRAY, False)]
     if shape.open_behind:
-        bundles.append((_thinned(rays, crosses & (rays.live[-1] > 0), _BACKWARD), True))
-    bundles = [bundle for bundle in bundles if len(bundle[0].secant)]
-    edges = [np.geomspace(*ENERGY_RANGE, len(bundle.secant) + 1) for bundle, _ in bundles]
+        kinds.append((crosses & (rays.live[-1] > 0), _BACKWARD, True))
+    kinds = [kind for kind in kinds if kind[0].any()]
+    bundles = [(_thinned(rays, wanted, sum(counts)), backward) for wanted, counts, backward in kinds]
+    edges = [_energy_edges(*counts) for _, counts, _ in kinds]
     energies = [np.sqrt(each[:-1] * each[1:]) for each in edges]
     lost = [
         _losses(each, energy, bundle, shape.window_mg_cm2, backward)
@@ -134,6 +139,11 @@ def passages(shape: Shape, species: tuple[Species, ...]) -> Passages:
         np.array(deposits),
         guard_mev.copy(),
     )
+
+
+def _energy_edges(slow: int, fast: int) -> Array:
+    low, high = ENERGY_RANGE
+    return np.append(np.geomspace(low, _FAST_MEV, slow + 1)[:-1], np.geomspace(_FAST_MEV, high, fast + 1))
 
 
 @cache
@@ -153,8 +163,6 @@ def _along_axis(discs: tuple[Disc, ...]) -> Rays:
 def _thinned(rays: Rays, wanted: Array, count: int) -> Rays:
     """A ray for each step in energy, so ordered that any few neighbours stand for all that are wanted."""
     columns = np.flatnonzero(wanted)
-    if not len(columns):
-        return rays.chosen(columns, np.empty(0))
     secant = rays.secant[columns]
     depth_mm = np.round(rays.live[:, columns].sum(axis=0) / secant, 1)
     columns = columns[np.argsort(depth_mm + 0.05 / secant, kind="stable")]
@@ -165,6 +173,7 @@ def _thinned(rays: Rays, wanted: Array, count: int) -> Rays:
 
 def _losses(species: Species, energy: Array, rays: Rays, window_mg_cm2: float, backward: bool) -> Array:
     """MeV left in each disc, and then in all the guards."""
+    energy = np.minimum(energy, _MINIMUM_IONIZING_MEV)
     if window_mg_cm2 and not backward:
         reach = range_of(species, energy, "aluminium") - window_mg_cm2 / 1000 * rays.secant
         energy = energy_of(species, reach, "aluminium")

@@ -1,6 +1,7 @@
 """What to simulate. This module is light, so that the command's help can list the faults."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -26,15 +27,43 @@ FAULTS = {
     "wrong-length": 0.90,
     "cut-short": 0.99,
 }
-ENERGY_RANGE = (1.0, 500.0)
+ENERGY_RANGE = (1.0, 5000.0)
 """The sky has no particles outside these, in MeV per nucleon."""
 _SHORTEST_MS = 600_000
 _SHORTEST_WITH_FAULTS_MS = 3_600_000
 _LONGEST_MS = 100 * MS_PER_DAY
 
 
+class Spectrum(ABC):
+    """The intensity of one species at each energy. Spectra add with `+`."""
+
+    @abstractmethod
+    def at(self, energy: Any) -> Any:
+        """Particles per cm² s sr MeV/nucleon, at an energy in MeV per nucleon or an array of them."""
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise a UsageError if no sky could have it."""
+
+    def __add__(self, other: "Spectrum") -> "Spectrum":
+        return _Sum(self, other)
+
+
 @dataclass(frozen=True)
-class PowerLaw:
+class _Sum(Spectrum):
+    first: Spectrum
+    second: Spectrum
+
+    def at(self, energy: Any) -> Any:
+        return self.first.at(energy) + self.second.at(energy)
+
+    def check(self) -> None:
+        self.first.check()
+        self.second.check()
+
+
+@dataclass(frozen=True)
+class PowerLaw(Spectrum):
     """An intensity that goes as energy to the power of minus `index`, and may roll over."""
 
     at_10_mev: float
@@ -44,9 +73,39 @@ class PowerLaw:
     """The intensity also falls by a factor of e for each step of this many MeV per nucleon."""
 
     def at(self, energy: Any) -> Any:
-        """Particles per cm² s sr MeV/nucleon, at an energy in MeV per nucleon or an array of them."""
         intensity = self.at_10_mev * (energy / 10) ** -self.index
         return intensity if self.rollover_mev is None else intensity * math.e ** ((10 - energy) / self.rollover_mev)
+
+    def check(self) -> None:
+        if not (0 <= self.at_10_mev <= 1e6 and -3 <= self.index <= 7):
+            raise UsageError("a spectrum has an intensity of 0 to 1e6 and an index of -3 to 7")
+        if not (self.rollover_mev is None or self.rollover_mev >= 1):
+            raise UsageError("a spectrum rolls over at 1 MeV/nucleon or more")
+
+
+@dataclass(frozen=True)
+class Galactic(Spectrum):
+    """The shape of cosmic rays in the heliosphere: it rises as the energy, peaks, and falls as a power law.
+
+    It goes as E / (1 + E / (index × peak_mev)) ^ (index + 1).
+    """
+
+    at_peak: float
+    """Particles per cm² s sr MeV/nucleon."""
+    peak_mev: float = 300.0
+    index: float = 2.7
+    """Of the fall, far above the peak."""
+
+    def at(self, energy: Any) -> Any:
+        ratio = energy / self.peak_mev
+        return self.at_peak * ratio * ((self.index + 1) / (self.index + ratio)) ** (self.index + 1)
+
+    def check(self) -> None:
+        if not (0 <= self.at_peak <= 1e6 and 10 <= self.peak_mev <= 2000 and 0 < self.index <= 7):
+            raise UsageError(
+                "a galactic spectrum has an intensity of 0 to 1e6, a peak at 10 to 2000 MeV/nucleon "
+                "and an index above 0 and up to 7"
+            )
 
 
 @dataclass(frozen=True)
@@ -55,15 +114,21 @@ class SolarEvent:
 
     onset: int
     """In UTC milliseconds since 1970."""
-    peak: Mapping[str, PowerLaw]
+    peak: Mapping[str, Spectrum]
     """The spectrum of each species at the event's height."""
     rise_hours: float = 2.0
     decay_hours: float = 9.0
 
 
-def _spectra(protons: float, index: float, abundances: tuple[float, ...]) -> dict[str, PowerLaw]:
-    shares = zip(("H", "He4", "C12", "O16", "Fe56"), (1, *abundances), strict=True)
-    return {name: PowerLaw(protons * share, index) for name, share in shares}
+def _quiet_sky() -> dict[str, Spectrum]:
+    shares = {"H": 1, "He4": 0.15, "C12": 4e-3, "O16": 4e-3, "Fe56": 5e-4}
+    nuclei = {name: PowerLaw(5e-4 * share, 0.3, 60) + Galactic(2e-4 * share) for name, share in shares.items()}
+    return nuclei | {"He3": Galactic(3e-6)}
+
+
+def _solar_peak() -> dict[str, Spectrum]:
+    shares = {"H": 1, "He4": 0.03, "C12": 5e-4, "O16": 1e-3, "Fe56": 2e-4}
+    return {name: PowerLaw(20 * share, 2.8) for name, share in shares.items()}
 
 
 @dataclass(frozen=True)
@@ -81,8 +146,8 @@ class Scenario:
     faults: frozenset[str] = frozenset()
     bit_rate: int = 2048
     """Bits per second."""
-    background: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(5e-4, 0.3, (0.15, 4e-3, 4e-3, 5e-4)))
-    solar_peak: Mapping[str, PowerLaw] = field(default_factory=lambda: _spectra(20, 2.8, (0.03, 5e-4, 1e-3, 2e-4)))
+    background: Mapping[str, Spectrum] = field(default_factory=_quiet_sky)
+    solar_peak: Mapping[str, Spectrum] = field(default_factory=_solar_peak)
     anisotropy: tuple[tuple[float, float], ...] = ((0.3, 315), (0.1, 135))
     """Amplitude and phase in degrees of the first harmonics, for a spacecraft that has sectors."""
     event_fill: float | None = None
@@ -107,12 +172,9 @@ class Scenario:
             raise UsageError("a simulated tape starts from 1977 to 2055")
         if unknown := self.faults - FAULTS.keys():
             raise UsageError(f"{min(unknown)!r} is no fault; choose from {', '.join(FAULTS)}")
-        laws = [*self.background.values(), *self.solar_peak.values()]
-        laws += [law for event in self.more_events for law in event.peak.values()]
-        if not all(0 <= law.at_10_mev <= 1e6 and -3 <= law.index <= 7 for law in laws):
-            raise UsageError("a spectrum has an intensity of 0 to 1e6 and an index of -3 to 7")
-        if not all(law.rollover_mev is None or law.rollover_mev >= 1 for law in laws):
-            raise UsageError("a spectrum rolls over at 1 MeV/nucleon or more")
+        for spectra in (self.background, self.solar_peak, *(event.peak for event in self.more_events)):
+            for spectrum in spectra.values():
+                spectrum.check()
         timed: list[Scenario | SolarEvent] = [self, *self.more_events]
         if not all(0.01 <= hours <= 1000 for each in timed for hours in (each.rise_hours, each.decay_hours)):
             raise UsageError("a solar event's rise and decay each take from 0.01 to 1000 hours")

@@ -6,15 +6,15 @@ import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import UsageError
-from crs_core.response.species import species_named
-from crs_core.simulation.scenario import ENERGY_RANGE, PowerLaw, Scenario, SolarEvent
+from crs_core.response.species import means_all_isotopes, species_named
+from crs_core.simulation.scenario import ENERGY_RANGE, Scenario, SolarEvent, Spectrum
 
 _BENCHMARK_BOOST = 1e5
 _MS_PER_HOUR = 3_600_000
 _BAND_STEPS = 2000
 
 
-def components(scenario: Scenario) -> tuple[Mapping[str, PowerLaw], ...]:
+def components(scenario: Scenario) -> tuple[Mapping[str, Spectrum], ...]:
     """The background, the event of `solar_peak` whether or not it happens, and any more events."""
     return scenario.background, scenario.solar_peak, *(event.peak for event in scenario.more_events)
 
@@ -35,6 +35,9 @@ def mean_intensity(
 ) -> float:
     """The true mean, in 1/(cm² s sr MeV/nucleon), of a band in MeV per nucleon over a period: by default, the tape's.
 
+    "He" is both isotopes here. In a scenario's spectra it is helium-4.
+
+    >>> from crs_core.simulation.scenario import PowerLaw
     >>> round(mean_intensity(Scenario(background={"H": PowerLaw(0.05, 2)}), "H", 4, 10), 4)
     0.125
     """
@@ -44,7 +47,8 @@ def mean_intensity(
         raise UsageError("a band's energies and a period's times each go from the lesser to the greater")
     low, high = np.clip([e_min, e_max], *ENERGY_RANGE)
     edges = np.geomspace(low, high, _BAND_STEPS + 1)
-    energy, shares, wanted = np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) / (e_max - e_min), species_named(species)
+    energy, shares = np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) / (e_max - e_min)
+    wanted = {species_named(name) for name in (("He3", "He4") if means_all_isotopes(species) else (species,))}
     means = [
         _background_level(scenario),
         *(_mean_level(each, start, stop) if each else 0 for each in _events(scenario)),
@@ -54,7 +58,7 @@ def mean_intensity(
             level * np.sum(law.at(energy) * shares)
             for level, spectra in zip(means, components(scenario), strict=True)
             for name, law in spectra.items()
-            if species_named(name) == wanted
+            if species_named(name) in wanted
         )
     )
 

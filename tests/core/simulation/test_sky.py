@@ -28,7 +28,7 @@ def test_a_rollover_is_exponential_and_keeps_the_intensity_at_10_mev():
 
 def test_the_sky_is_empty_outside_its_energies():
     scenario = Scenario(background={"H": PowerLaw(1, 0)})
-    means = [sky.mean_intensity(scenario, *band) for band in (("H", 400, 600), ("H", 600, 700), ("O", 4, 6))]
+    means = [sky.mean_intensity(scenario, *band) for band in (("H", 4000, 6000), ("H", 6000, 7000), ("O", 4, 6))]
     assert means == pytest.approx([0.5, 0, 0])
 
 
