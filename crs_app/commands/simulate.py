@@ -40,7 +40,8 @@ def register(commands: Commands) -> None:
         "--spectrum", action="append", type=spectrum, metavar="SPECIES:J:INDEX[:ROLLOVER]",
         help="a power law in the background, with intensity J at 10 MeV/nucleon, such as H:0.05:2; it may also fall "
         "by a factor of e every ROLLOVER MeV/nucleon. SPECIES:J:galactic[:PEAK] rises to J at PEAK MeV/nucleon "
-        "(default: 300) and then falls. SPECIES is a nucleus, such as He3 or Ni; may be repeated, and spectra add",
+        "(default: 300) and then falls. SPECIES is a nucleus, such as He3 or Ni, or e for electrons; may be "
+        "repeated, and spectra add",
     )  # fmt: skip
     parser.add_argument(
         "--anisotropy", action="append", type=harmonic, metavar="AMPLITUDE:PHASE",

@@ -10,8 +10,9 @@ from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.choices import check_choice
 from crs_core.reduction.coincidence import Term
 from crs_core.reduction.encygen import Instrument
-from crs_core.response.stack import Mode, Stack
+from crs_core.response.stack import Analyzer, Mode, Stack
 from crs_core.simulation import sky
+from crs_core.simulation.electrons import TET
 from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
 from crs_core.simulation.scenario import Scenario
 
@@ -23,12 +24,17 @@ _SINGLES_NOISE = 1.0
 
 TagOf = Callable[[str, Array, Array], Array]
 """From a rate's name, and whether each event reached the third detector and overflowed."""
+Met = Callable[[str], Array]
+"""Which events meet a condition, such as "G1 !G3". The term "backward" is met by those that came from behind."""
+PathBits = Callable[[str, Met], Columns]
+"""From a rate's name, the bits that tell each event's path. They add to its tag, and replace any other word."""
 
 
 @dataclass(frozen=True)
 class Source:
     beam: Beam
     condition: list[Term]
+    of_veto: Analyzer | None = None
 
 
 class InstrumentModel:
@@ -41,24 +47,40 @@ class InstrumentModel:
         for name in sorted(scenario.without_l3):
             check_choice("LET of this spacecraft", name, [each.telescope for each in stacks if each.needs_third])
         self._without_l3 = scenario.without_l3
-        # Without their names, telescopes that are alike share a beam.
-        self._beams = {
-            (each.telescope, each.detectors[0].name[0], each.gain): beam_into(replace(each, telescope=""), scenario)
-            for each in stacks
+        ends = {(each.telescope, each.detectors[0].name[0], each.gain): each for each in stacks}
+        self._beams = {("TET", "D", ""): beam_into(TET, scenario)}
+        for (telescope, end, gain), stack in ends.items():
+            behind = ends[telescope, "A", gain].detectors[:2] if end == "B" else ()
+            # Without their names, telescopes that are alike share a beam.
+            self._beams[telescope, end, gain] = beam_into(
+                replace(stack, telescope=""), scenario, sum(each.thickness_mm for each in behind)
+            )
+        self._of_veto = {
+            (mode.stack.telescope, mode.stack.gain): each
+            for mode in modes
+            for each in mode.stack.analyzers
+            if each.name == mode.stack.veto.name
         }
         self._sources = {name: self._source(slot, name) for slot, name in enumerate(self._instrument.rate_names)}
         self.rates = np.zeros((256, len(sky.components(scenario))))
-        """By slot and component of the sky. Electrons are not simulated, so their rates are zero."""
+        """By slot and component of the sky."""
         for slot, source in enumerate(self._sources.values(), 1):
-            self.rates[slot] = source.beam.rate(source.condition) if source else 0
-            self.rates[slot, 0] += _SINGLES_NOISE * bool(source and len(source.condition) == 1 and not self._fill)
+            self.rates[slot] = source.beam.rate(source.condition)
+            self.rates[slot, 0] += _SINGLES_NOISE * (len(source.condition) == 1 and not self._fill)
 
     def expected(self, slot: Array, levels: Array) -> Array:
         """Counts per second, for slots that have a row for each block."""
         return np.asarray(np.einsum("b...c,bc->b...", self.rates[slot], levels))
 
     def analyse(
-        self, slots: Array, order: list[int], levels: Array, seconds: float, readouts: int, tag_of: TagOf
+        self,
+        slots: Array,
+        order: list[int],
+        levels: Array,
+        seconds: float,
+        readouts: int,
+        tag_of: TagOf,
+        path_bits: PathBits | None = None,
     ) -> tuple[Columns, Array]:
         """Fill and poll the event registers. `slots` gives, by block, set and register, the rate that feeds each.
 
@@ -76,22 +98,23 @@ class InstrumentModel:
         slot = slots[block, arrived // (readouts // sets), read[block, place]]
         for each in np.unique(slot).tolist():
             name, chosen = self._instrument.rate_names[each - 1], slot == each
-            for column, values in self._events(name, levels[block[chosen]], tag_of).items():
+            for column, values in self._events(name, levels[block[chosen]], tag_of, path_bits).items():
                 events[column][block[chosen], place[chosen]] = values
         return events, arrivals.reshape(blocks, sets, -1, registers).sum(axis=2)
 
-    def _events(self, name: str, levels: Array, tag_of: TagOf) -> Columns:
+    def _events(self, name: str, levels: Array, tag_of: TagOf, path_bits: PathBits | None) -> Columns:
         source = self._sources[name]
-        assert source, "only a rate that counts particles fills a register"
         stack = source.beam.stack
-        which, channels = source.beam.draw(source.condition, levels, self.random)
+        which, channels = source.beam.draw(source.condition, levels, self.random, source.of_veto)
         top = np.array([[each.channels - 1] for each in stack.analyzers])
         stops = [[each.channels - 1 if each.frozen_at is None else each.frozen_at] for each in stack.analyzers]
         frozen = np.where(channels > top, stops, channels)
         tag = tag_of(name, source.beam.fired[stack.detectors[2].name][which], np.asarray((channels > top).any(axis=0)))
-        return {"tag": tag} | {each.column: row for each, row in zip(stack.analyzers, frozen, strict=True)}
+        path = path_bits(name, lambda text: source.beam.meets(_terms(text))[which]) if path_bits else {}
+        heights = {each.column: row for each, row in zip(stack.analyzers, frozen, strict=True)}
+        return heights | path | {"tag": tag | path.get("tag", 0)}
 
-    def _source(self, slot: int, name: str) -> Source | None:
+    def _source(self, slot: int, name: str) -> Source:
         """Which particles a rate counts, as its name and its coincidence condition tell."""
         conditions = self._instrument.conditions
         condition = conditions[slot] if slot < len(conditions) else None
@@ -100,7 +123,8 @@ class InstrumentModel:
             low = het[2].endswith(("L", "Z2", "Z3")) or het[2] in ("BS2", "BS3", "BS4", "SA1", "SA2")
             condition = condition or _terms(single[:2])
             end = "A" if condition[0].name in ("A1", "A2", "C1", "SA") else "B"
-            return Source(self._beams[f"HET-{het[1]}", end, "low" if low else "high"], condition)
+            telescope, gain = f"HET-{het[1]}", "low" if low else "high"
+            return Source(self._beams[telescope, end, gain], condition, self._of_veto.get((telescope, gain)))
         if vlet := re.fullmatch(r"(I+)(L\w*)(\(\d\))?", name):
             return Source(self._beams[f"VLET-{vlet[1]}", "D", ""], _terms(_VLET_CONDITIONS[vlet[2]]))
         if let := re.fullmatch(r"S?L([A-D])(\w*)", name):
@@ -108,7 +132,11 @@ class InstrumentModel:
             if condition and f"LET-{let[1]}" in self._without_l3:
                 condition = [term for term in condition if term.name != "L3"]
             return Source(self._beams[f"LET-{let[1]}", "L", ""], condition or _terms(single))
-        return None
+        # What is left is the TET's. Its electrons pass each lower threshold, and no upper one.
+        terms = [
+            term._replace(name=re.sub(r"^W(\d)$|^D(\d)L$", r"D\1\2", term.name)) for term in condition or _terms(name)
+        ]
+        return Source(self._beams["TET", "D", ""], terms)
 
 
 def _terms(text: str) -> list[Term]:

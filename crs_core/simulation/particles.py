@@ -1,4 +1,4 @@
-"""Nuclei from the sky, through a stack: how often each logic condition is met, and what the analyzers read."""
+"""Particles from the sky, through a stack: how often each logic condition is met, and what the analyzers read."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from crs_core.basics.arrays import Array, Columns
 from crs_core.reduction.coincidence import Term
 from crs_core.response.species import species_named
 from crs_core.response.stack import Analyzer, Stack
-from crs_core.simulation import sky
+from crs_core.simulation import electrons, sky
 from crs_core.simulation.rays import passages, shape_of
 from crs_core.simulation.scenario import Scenario, Spectrum
 
@@ -21,6 +21,8 @@ _C1_MEV_PER_CHANNEL = {"high": 0.25, "low": 1.25}
 _THRESHOLD_SIGMAS = 5
 # Bohr's straggling for each unit of charge, in MeV per root millimetre of silicon.
 _STRAGGLING = 0.135
+
+_Components = tuple[tuple[tuple[str, Spectrum], ...], ...]
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Beam:
     """Mean MeV, with a row for each detector and then the veto. These decide which discriminators fire."""
     secant: Array | float = 1.0
     guard_mev: Array | float = 0.0
+    backward: Array | bool = False
     _rates: dict[tuple[Term, ...], Array] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @cached_property
@@ -43,6 +46,7 @@ class Beam:
             each.name: row >= each.threshold_mev for each, row in zip(self.stack.layers, self.deposits, strict=True)
         }
         terms |= {name: np.asarray(self.guard_mev) >= mev for name, mev in _GUARD_MEV.items()}
+        terms["backward"] = np.asarray(self.backward)
         slant = self.stack.slant_fires(self.stack.signals(self.deposits))
         return terms | dict.fromkeys(("SA", "SB", "SL"), slant) | {"Z2": self.charge >= 2, "Z3": self.charge >= 3}
 
@@ -60,8 +64,13 @@ class Beam:
             self._rates[terms] = self.flux.sum(axis=1, where=self.meets(terms))
         return self._rates[terms].copy()
 
-    def draw(self, condition: Iterable[Term], levels: Array, random: np.random.Generator) -> tuple[Array, Array]:
-        """An event for each row of `levels`: which column it is, and its three channels."""
+    def draw(
+        self, condition: Iterable[Term], levels: Array, random: np.random.Generator, of_veto: Analyzer | None = None
+    ) -> tuple[Array, Array]:
+        """An event for each row of `levels`: which column it is, and its three channels.
+
+        `of_veto` reads the veto of a penetrating particle. By default it is the nominal one.
+        """
         terms = tuple(condition)
         columns = np.flatnonzero(self.meets(terms))
         shares = np.cumsum(levels * self.rate(terms), axis=1)
@@ -73,8 +82,9 @@ class Beam:
                 # Searching in order and shuffling afterwards is the quicker way.
                 found = np.searchsorted(total, np.sort(random.random(len(chosen))) * total[-1])
                 which[chosen] = columns[random.permutation(found)]
-        penetrating = any(term.name == self.stack.veto.name and not term.negated for term in terms)
-        return which, (self._read_penetrating if penetrating else self._read_stopping)(which, random)
+        if any(term.name == self.stack.veto.name and not term.negated for term in terms):
+            return which, self._read_penetrating(which, random, of_veto)
+        return which, self._read_stopping(which, random)
 
     def _read_stopping(self, which: Array, random: np.random.Generator) -> Array:
         detectors, signals = self.stack.detectors, self.stack.signals(self.deposits.take(which, axis=1))
@@ -89,7 +99,7 @@ class Beam:
             signals[2] -= shift * deep
         return _digitised(signals, self.stack.analyzers, [each.threshold_mev for each in detectors[:3]], random)
 
-    def _read_penetrating(self, which: Array, random: np.random.Generator) -> Array:
+    def _read_penetrating(self, which: Array, random: np.random.Generator, of_veto: Analyzer | None) -> Array:
         """The veto is read in place of the second detector."""
         stack, deposits = self.stack, self.deposits.take(which, axis=1)
         signals, (first, _, *rest) = stack.signals(deposits), stack.detectors
@@ -97,7 +107,7 @@ class Beam:
         crossed_mm = [first.thickness_mm, stack.veto.thickness_mm, sum(each.thickness_mm for each in rest)]
         signals = np.maximum(signals + self._straggling(which, crossed_mm, random), 0)
         front, second, back = stack.analyzers
-        analyzers = front, replace(second, mev_per_channel=_C1_MEV_PER_CHANNEL[stack.gain]), back
+        analyzers = front, of_veto or replace(second, mev_per_channel=_C1_MEV_PER_CHANNEL[stack.gain]), back
         return _digitised(signals, analyzers, [each.threshold_mev for each in (first, stack.veto, rest[0])], random)
 
     def _straggling(self, which: Array, thickness_mm: list[float], random: np.random.Generator) -> Array:
@@ -115,21 +125,43 @@ def _digitised(
     return np.asarray(np.maximum(np.rint(channels), 0), np.int64)
 
 
-def beam_into(stack: Stack, scenario: Scenario) -> Beam:
-    return _beam(stack, tuple(tuple(sorted(spectra.items())) for spectra in sky.components(scenario)))
+def beam_into(stack: Stack, scenario: Scenario, behind_mm: float = 0) -> Beam:
+    """`behind_mm` of silicon lie behind the stack's veto."""
+    return _beam(stack, tuple(tuple(sorted(spectra.items())) for spectra in sky.components(scenario)), behind_mm)
 
 
 @lru_cache(32)
-def _beam(stack: Stack, components: tuple[tuple[tuple[str, Spectrum], ...], ...]) -> Beam:
+def _beam(stack: Stack, components: _Components, behind_mm: float) -> Beam:
+    """The TET sees no nuclei, and only it and a HET's B end see electrons."""
+    of_nuclei, of_electrons = (
+        tuple(tuple(each for each in spectra if electrons.is_electron(each[0]) == wanted) for spectra in components)
+        for wanted in (False, True)
+    )
+    ranges = electrons.RANGES_BY_FRONT_DETECTOR.get(stack.detectors[0].name, {}) if any(of_electrons) else {}
+    parts = [_nuclei(stack, ((),) * len(components) if stack == electrons.TET else of_nuclei, behind_mm)]
+    parts += [_electrons(stack, of_electrons, each) for each in ranges.values()]
+    return Beam(stack, *(np.concatenate(columns, axis=-1) for columns in zip(*parts, strict=True)))
+
+
+def _electrons(stack: Stack, components: _Components, span: electrons.Range) -> tuple[Array, ...]:
+    """The arrays of a beam, along the axis."""
+    energy, acceptance, deposits = electrons.stopping(stack, span)
+    zeros = np.zeros(len(energy))
+    flux = np.array([sum((law.at(energy) for _, law in spectra), zeros) * acceptance for spectra in components])
+    return flux, np.ones(len(energy), np.int8), deposits, zeros + 1, zeros, zeros.astype(bool)
+
+
+def _nuclei(stack: Stack, components: _Components, behind_mm: float) -> tuple[Array, ...]:
+    """The arrays of a beam."""
     species = sorted({species_named(name) for spectra in components for name, _ in spectra})
-    cast = passages(shape_of(stack), tuple(species))
+    cast = passages(shape_of(stack, behind_mm), tuple(species))
     flux = np.zeros((len(components), len(species), len(cast.energy)))
     for component, spectra in enumerate(components):
         for name, law in spectra:
             flux[component, species.index(species_named(name))] += law.at(cast.energy) * cast.acceptance
     if not stack.has_discs:
         flux *= np.reshape([stack.geometry(each, cast.energy) for each in species], flux.shape[1:])
-    return Beam(stack, flux.reshape(len(flux), -1), cast.charge, cast.deposits, cast.secant, cast.guard_mev)
+    return flux.reshape(len(flux), -1), cast.charge, cast.deposits, cast.secant, cast.guard_mev, cast.backward
 
 
 def poll(arrivals: Array, order: list[int]) -> Array:
@@ -142,10 +174,8 @@ def poll(arrivals: Array, order: list[int]) -> Array:
     slots, blocks, registers = arrivals.shape
     # For each place of the scan and each pattern of full registers, the place at which it stops.
     pattern, stops = np.arange(1 << registers), np.full((len(order), 1 << registers), -1)
-    for start in range(len(order)):
-        for step in range(len(order), 0, -1):
-            candidate = (start + step) % len(order)
-            stops[start, pattern >> order[candidate] & 1 == 1] = candidate
+    for candidate in [*reversed(range(len(order)))] * 2:
+        stops[candidate - 1] = np.where(pattern >> order[candidate] & 1, candidate, stops[candidate])
     filled = (arrivals > 0) @ (1 << np.arange(registers))
     full, place, read = np.zeros(blocks, np.int64), np.zeros(blocks, np.int64), np.empty((blocks, slots), np.int64)
     register_at = np.array([*order, -1])

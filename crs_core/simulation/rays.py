@@ -47,6 +47,8 @@ class Shape:
     """Whether particles also come from behind the last disc."""
     axial: bool = False
     """For discs of unknown size and place: 1 cm² sr of rays, all along the axis."""
+    behind_mm: float = 0
+    """Silicon that those from behind cross before the last disc."""
 
 
 @dataclass(frozen=True)
@@ -77,15 +79,16 @@ class Passages:
     deposits: Array
     """MeV, with a row for each disc."""
     guard_mev: Array
+    backward: Array
 
 
-def shape_of(stack: Stack) -> Shape:
+def shape_of(stack: Stack, behind_mm: float = 0) -> Shape:
     """A HET's C detectors have guards, and its B end also analyses what comes through from the A end."""
     discs = tuple(
         Disc(each.front_cm or 0, each.area_cm2 or 0, each.thickness_mm, each.dead_mm, each.name.startswith("C"))
         for each in stack.layers
     )
-    return Shape(discs, stack.window_mg_cm2, stack.detectors[0].name == "B1", not stack.has_discs)
+    return Shape(discs, stack.window_mg_cm2, stack.detectors[0].name == "B1", not stack.has_discs, behind_mm)
 
 
 def cast(discs: tuple[Disc, ...]) -> Rays:
@@ -125,7 +128,7 @@ def passages(shape: Shape, species: tuple[Species, ...]) -> Passages:
     edges = [_energy_edges(*counts) for _, counts, _ in kinds]
     energies = [np.sqrt(each[:-1] * each[1:]) for each in edges]
     lost = [
-        _losses(each, energy, bundle, shape.window_mg_cm2, backward)
+        _losses(each, energy, bundle, shape, backward)
         for each in species
         for energy, (bundle, backward) in zip(energies, bundles, strict=True)
     ]
@@ -138,6 +141,7 @@ def passages(shape: Shape, species: tuple[Species, ...]) -> Passages:
         np.tile(secant, len(species)),
         np.array(deposits),
         guard_mev.copy(),
+        np.tile(np.concatenate([np.full(len(bundle.secant), backward) for bundle, backward in bundles]), len(species)),
     )
 
 
@@ -171,11 +175,11 @@ def _thinned(rays: Rays, wanted: Array, count: int) -> Rays:
     return rays.chosen(columns[np.searchsorted(total, quantile * total[-1])], np.full(count, total[-1]))
 
 
-def _losses(species: Species, energy: Array, rays: Rays, window_mg_cm2: float, backward: bool) -> Array:
+def _losses(species: Species, energy: Array, rays: Rays, shape: Shape, backward: bool) -> Array:
     """MeV left in each disc, and then in all the guards."""
     energy = np.minimum(energy, _MINIMUM_IONIZING_MEV)
-    if window_mg_cm2 and not backward:
-        reach = range_of(species, energy, "aluminium") - window_mg_cm2 / 1000 * rays.secant
+    if shape.window_mg_cm2 and not backward:
+        reach = range_of(species, energy, "aluminium") - shape.window_mg_cm2 / 1000 * rays.secant
         energy = energy_of(species, reach, "aluminium")
     reach, left, lost = range_of(species, energy), energy.copy(), np.zeros((len(rays.live) + 1, len(energy)))
     parts = [
@@ -183,7 +187,9 @@ def _losses(species: Species, energy: Array, rays: Rays, window_mg_cm2: float, b
         for disc in range(len(rays.live))
         for path, row in ((rays.dead, None), (rays.live, disc), (rays.guard, -1))
     ]
-    for path, row in reversed(parts) if backward else parts:
+    if backward:
+        parts = [(shape.behind_mm * rays.secant, None), *reversed(parts)]
+    for path, row in parts:
         moving = np.flatnonzero((path > 0) & (reach > 0))
         reach[moving] -= path[moving] * _G_CM2_PER_MM
         after = energy_of(species, reach[moving])

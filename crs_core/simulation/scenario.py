@@ -123,11 +123,11 @@ class SolarEvent:
 def _quiet_sky() -> dict[str, Spectrum]:
     shares = {"H": 1, "He4": 0.15, "C12": 4e-3, "O16": 4e-3, "Fe56": 5e-4}
     nuclei = {name: PowerLaw(5e-4 * share, 0.3, 60) + Galactic(2e-4 * share) for name, share in shares.items()}
-    return nuclei | {"He3": Galactic(3e-6)}
+    return nuclei | {"He3": Galactic(3e-6), "e": PowerLaw(1e-4, 1.5)}
 
 
 def _solar_peak() -> dict[str, Spectrum]:
-    shares = {"H": 1, "He4": 0.03, "C12": 5e-4, "O16": 1e-3, "Fe56": 2e-4}
+    shares = {"H": 1, "He4": 0.03, "C12": 5e-4, "O16": 1e-3, "Fe56": 2e-4, "e": 1e-3}
     return {name: PowerLaw(20 * share, 2.8) for name, share in shares.items()}
 
 

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from crs_core.basics.arrays import Array
+from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.response.species import means_all_isotopes, species_named
+from crs_core.simulation.electrons import RANGES, is_electron
 from crs_core.simulation.scenario import ENERGY_RANGE, Scenario, SolarEvent, Spectrum
 
 _BENCHMARK_BOOST = 1e5
@@ -35,7 +37,7 @@ def mean_intensity(
 ) -> float:
     """The true mean, in 1/(cm² s sr MeV/nucleon), of a band in MeV per nucleon over a period: by default, the tape's.
 
-    "He" is both isotopes here. In a scenario's spectra it is helium-4.
+    "He" is both isotopes here. In a scenario's spectra it is helium-4. Electrons are "e", in MeV.
 
     >>> from crs_core.simulation.scenario import PowerLaw
     >>> round(mean_intensity(Scenario(background={"H": PowerLaw(0.05, 2)}), "H", 4, 10), 4)
@@ -48,7 +50,7 @@ def mean_intensity(
     low, high = np.clip([e_min, e_max], *ENERGY_RANGE)
     edges = np.geomspace(low, high, _BAND_STEPS + 1)
     energy, shares = np.sqrt(edges[:-1] * edges[1:]), np.diff(edges) / (e_max - e_min)
-    wanted = {species_named(name) for name in (("He3", "He4") if means_all_isotopes(species) else (species,))}
+    wanted = {_own_name(name) for name in (("He3", "He4") if means_all_isotopes(species) else (species,))}
     means = [
         _background_level(scenario),
         *(_mean_level(each, start, stop) if each else 0 for each in _events(scenario)),
@@ -58,9 +60,20 @@ def mean_intensity(
             level * np.sum(law.at(energy) * shares)
             for level, spectra in zip(means, components(scenario), strict=True)
             for name, law in spectra.items()
-            if species_named(name) in wanted
+            if _own_name(name) in wanted
         )
     )
+
+
+def electrons_in_range(scenario: Scenario, name: str, start: int | None = None, stop: int | None = None) -> float:
+    """The true mean, in 1/(cm² s sr), of the electrons of a range: "BS4E", "BS3E", "BS2E", or "D12" to "D17"."""
+    check_choice("electron range", name, list(RANGES))
+    _, e_min, e_max, _ = RANGES[name]
+    return mean_intensity(scenario, "e", e_min, e_max, start, stop) * (e_max - e_min)
+
+
+def _own_name(name: str) -> str:
+    return "e" if is_electron(name) else species_named(name).name
 
 
 def _background_level(scenario: Scenario) -> float:

@@ -1,5 +1,7 @@
 """A simulated ISEE-3: its commutators, commands and housekeeping, and what it counts."""
 
+from functools import partial
+
 import numpy as np
 
 from crs_core.basics.arrays import Array, Columns, previous, run_starts, take
@@ -10,7 +12,7 @@ from crs_core.missions.isee3.sectors import SECTOR_RADIANS, SECTORS, sector_cent
 from crs_core.settings.schema import Isee3, Settings, Telescope
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
-from crs_core.simulation.instrument import InstrumentModel
+from crs_core.simulation.instrument import InstrumentModel, Met
 from crs_core.simulation.scenario import Scenario
 
 # No source gives the VLET's stack, so the simulator's is made up, after the pattern of a LET.
@@ -30,6 +32,9 @@ _VLET_ANALOG = np.array([200, 150, 97, 111, 0, 0, 150, 60], np.uint8)  # the nom
 _CALIBRATION_BLOCKS, _STIMULUS_RATE = 16, 1000
 _DRIFT_M_PER_MS = 0.1
 _HET_REGISTERS = [0, 1, 2, 8, 9, 10]  # the counters of A-stopping, B-stopping and penetrating events
+# A HET's tag, by Appendix D of the Programmer's Guide. Its first bit is C2 or C4, but not both.
+_HET_PATH = {"C2 !C4": 0x800, "C4 !C2": 0x800, "C3": 0x400, "C1": 0x200, "G2": 0x080, "G1 !G3": 0x040}
+_SECTOR_BITS = np.array([0x0, 0x1, 0x4, 0x5, 0x8, 0x9, 0xC, 0xD], np.uint16)  # SECT3, SECT2 and SECT1 count from 0
 
 
 def simulate(scenario: Scenario) -> bytes:
@@ -89,9 +94,9 @@ def _measurements(state: Columns, length_ms: int, scenario: Scenario) -> Columns
     mean = instrument.expected(slot, levels) * seconds * _sector_weights(scenario)[slot]
     counts = instrument.random.poisson(mean)
 
-    het, counts[:, _HET_REGISTERS] = _analyse(instrument, slot[:, _HET_REGISTERS], levels, block_seconds)
+    het, counts[:, _HET_REGISTERS] = _analyse(instrument, slot[:, _HET_REGISTERS], levels, block_seconds, scenario)
     feeding = np.tile([INSTRUMENT.slot(name) for name in ("ILZ3", "ILZ12", "IILZ3", "IILZ12")], (len(slot), 1))
-    vlet, arrived = _analyse(instrument, feeding, levels, block_seconds)
+    vlet, arrived = _analyse(instrument, feeding, levels, block_seconds, scenario)
     counts[:, [25, 28]], counts[:, [24, 27]] = arrived[:, 0::2], arrived[:, 0::2] + arrived[:, 1::2]
     counts[:, layout.HET_SECTORS] = _het_sectors(slot, mean, counts, instrument.random)
     counts[state["calibration"]] += np.rint(_STIMULUS_RATE * seconds).astype(np.int64)
@@ -113,8 +118,11 @@ def _het_sectors(slot: Array, mean: Array, counts: Array, random: np.random.Gene
     return random.multinomial(counts[whole], np.column_stack([share, np.zeros(len(slot))]))[:, :-1]
 
 
-def _analyse(instrument: InstrumentModel, slots: Array, levels: Array, seconds: float) -> tuple[Columns, Array]:
-    events, arrived = instrument.analyse(slots[:, None], list(range(slots.shape[1])), levels, seconds, 32, _tags)
+def _analyse(
+    instrument: InstrumentModel, slots: Array, levels: Array, seconds: float, scenario: Scenario
+) -> tuple[Columns, Array]:
+    order, path_bits = list(range(slots.shape[1])), partial(_path_bits, scenario, instrument.random)
+    events, arrived = instrument.analyse(slots[:, None], order, levels, seconds, 32, _tags, path_bits)
     return events, arrived[:, 0]
 
 
@@ -123,11 +131,22 @@ def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
     if kind.startswith("L"):
         return np.full(len(deep), 2 * (kind == "LZ12") + second)
     tag = layout.TAG_TELESCOPE * second | layout.TAG_HIGH_GAIN * (kind in ("AS", "BSP", "BSE", "PENH"))
-    if kind.startswith("A"):
-        return np.where(deep, tag | layout.TAG_C1, tag)
-    return np.full(
-        len(deep), tag | layout.TAG_B_END | layout.TAG_C1 * kind.startswith("P") | layout.TAG_SB * (kind != "BSE")
-    )
+    return np.full(len(deep), tag | layout.TAG_B_END * (not kind.startswith("A")))
+
+
+def _path_bits(scenario: Scenario, random: np.random.Generator, rate: str, met: Met) -> Columns:
+    """A particle's sector is drawn from the anisotropy, as the end by which it entered sees it."""
+    kind = rate.lstrip("I")
+    if kind.startswith("L"):
+        return {}
+    at_a_end = kind.startswith("A")
+    bits = _HET_PATH if at_a_end else _HET_PATH | {"SB": layout.TAG_SB}
+    entered_a = met("backward") | at_a_end
+    sector = np.empty(len(entered_a), np.int64)
+    for end, chosen in (("A", entered_a), ("B", ~entered_a)):
+        weights = sky.sector_weights(sector_centres(end), SECTOR_RADIANS, scenario)
+        sector[chosen] = random.choice(SECTORS, np.count_nonzero(chosen), p=weights / weights.sum())
+    return {"tag": sum((met(condition) * np.uint16(bit) for condition, bit in bits.items()), _SECTOR_BITS[sector])}
 
 
 def _sector_weights(scenario: Scenario) -> Array:

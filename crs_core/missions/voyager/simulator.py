@@ -3,7 +3,7 @@
 import numpy as np
 
 from crs_core.basics import tape_dates
-from crs_core.basics.arrays import Array
+from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
 from crs_core.missions.voyager import layout, rates, telescopes
 from crs_core.missions.voyager.formats import INSTRUMENT
@@ -12,7 +12,7 @@ from crs_core.reduction.compressed_rates import code_of_counts
 from crs_core.settings.schema import Voyager
 from crs_core.simulation import sky
 from crs_core.simulation.damage import tape_image, tape_order
-from crs_core.simulation.instrument import InstrumentModel
+from crs_core.simulation.instrument import InstrumentModel, Met
 from crs_core.simulation.scenario import Scenario
 
 UNKNOWN_FAULTS = frozenset({"calibration", "power-off"})  # how Voyager would show them is in no source
@@ -20,10 +20,13 @@ UNKNOWN_FAULTS = frozenset({"calibration", "power-off"})  # how Voyager would sh
 _GS3 = 0x0A
 _CLOCK_ZERO = to_ms("1977-01-01")
 _ENGINEERING_EVERY = 15
-# The counters of each HET's three event types, then of each LET's two. The scan takes the two blocks
-# in turn, and comes to the LETs' registers between the HET's.
-_REGISTERS = [0, 1, 2, 8, 9, 10, *range(16, 24)]
-_SCAN = [6, 10, 7, 11, 0, 3, 1, 4, 8, 12, 9, 13, 2, 5]
+# The counters of each HET's three event types, then of each LET's two, then of the TET. The scan takes the two
+# blocks in turn, and comes to the LETs' registers between the HET's. Either block may read the TET's.
+_REGISTERS = [0, 1, 2, 8, 9, 10, *range(16, 24), 27]
+_SCAN = [6, 10, 7, 11, 0, 3, 1, 4, 8, 12, 9, 13, 2, 5, 14, 14]
+# Table C6, by bit. No simulated electron fires an upper threshold, a guard or D8.
+_HET_PATH = {1: "C1", 2: "C2", 3: "C3", 4: "C4", 6: "G2", 7: "G1 !G3"}
+_TET_PATH = {"tag": {1: "D1", 3: "D2", 5: "D3", 7: "D4"}, "pha3": {5: "D5", 7: "D6", 9: "D7"}}
 
 
 def simulate(spacecraft_id: int, scenario: Scenario) -> bytes:
@@ -60,22 +63,35 @@ def _measurements(spacecraft: str, time: Array, clock: Array, scenario: Scenario
     slot, levels = rates.slots(state % layout.POSITIONS, gains), sky.levels(time + RECORD_MS // 2, scenario)
     counts = instrument.random.poisson(instrument.expected(slot, levels) * layout.SET_MS / 1000)
     events, counts[..., _REGISTERS] = instrument.analyse(
-        slot[..., _REGISTERS], _SCAN, levels, RECORD_MS / 1000, layout.EVENTS, _tags
+        slot[..., _REGISTERS], _SCAN, levels, RECORD_MS / 1000, layout.EVENTS, _tags, _path_bits
     )
     return counts.reshape(len(time), -1), np.stack([events[name] for name in ("tag", "pha3", "pha2", "pha1")], axis=-1)
 
 
 def _tags(rate: str, deep: Array, overflowed: Array) -> Array:
     kind = rate.lstrip("I")
-    if rate.startswith("L"):
+    if rate == "TAN":
+        bits = {9: True, 10: True}
+    elif rate.startswith("L"):
         bits = {1: rate.endswith("Z3"), 3: True, 4: rate[1] in "BD", 9: True, 11: rate[1] in "CD"}
     else:
-        bits = {1: kind.startswith("P"), 5: kind not in ("AS", "BSE"), 8: kind in ("AS", "BSP", "BSE", "PENH")}
-        bits |= {10: not kind.startswith("A"), 11: rate.startswith("II")}
+        bits = {8: kind in ("AS", "BSP", "BSE", "PENH"), 10: not kind.startswith("A"), 11: rate.startswith("II")}
     tag = sum(layout.tag_bit(number) for number, is_set in bits.items() if is_set)
-    third_fired = layout.tag_bit(2) if rate.startswith("L") else layout.tag_bit(1) * kind.startswith("A")
+    third_fired = layout.tag_bit(2) * rate.startswith("L")
     tags: Array = tag | deep * third_fired | overflowed * layout.TAG_CAUTION
     return tags
+
+
+def _path_bits(rate: str, met: Met) -> Columns:
+    """The TET's second tag word stands in the place of PHA3. The A end has a slant in low gain only."""
+    if rate.startswith("L"):
+        return {}
+    slant = {"AS": {}, "ASZ3": {5: "SA"}}.get(rate.lstrip("I"), {5: "SB"})
+    words = _TET_PATH if rate == "TAN" else {"tag": _HET_PATH | slant}
+    return {
+        word: np.asarray(sum(met(condition) * np.uint16(layout.tag_bit(number)) for number, condition in bits.items()))
+        for word, bits in words.items()
+    }
 
 
 def _with_other_records(science: Array) -> list[bytes]:
