@@ -1,7 +1,9 @@
+import lzma
 import os
 import shutil
 import tempfile
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -77,6 +79,21 @@ def _s3_server():
 def s3(_s3_server):
     """moto's server, with a new bucket and no faults."""
     return _s3_server.fresh()
+
+
+@pytest.fixture(scope="session")
+def separate(tmp_path_factory):
+    """The store of a tape from the separate Monte Carlo, by its name. Tests only read it."""
+    from crs_core import open_store
+    from tests.support.data import sample
+    from tests.support.handmade import store_of
+
+    @cache
+    def load(name):
+        tape = lzma.decompress(sample(f"sky/{name}.tap.xz").read_bytes())
+        return open_store(store_of(tmp_path_factory.mktemp(name), tape))
+
+    return load
 
 
 @dataclass

@@ -13,7 +13,7 @@ from crs_core.basics.tables import field
 from crs_core.missions.registry import modes_of, spacecraft_name
 from crs_core.response import tracks
 from crs_core.response.acceptance import acceptance
-from crs_core.response.species import SPECIES, Species, species_named
+from crs_core.response.species import NUCLIDES, Species, species_named
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
@@ -58,13 +58,13 @@ def response(
     with_tracks: bool = False,
     settings: Settings | None = None,
 ) -> Response:
-    """By default for all modes, and for hydrogen to iron.
+    """By default for all modes, and for hydrogen to nickel.
 
     >>> response("isee3", ["H"], ["IA3"]).table().select(["mode", "species"]).to_pylist()[0]
     {'mode': 'IA3', 'species': 'H'}
     """
     spacecraft = spacecraft_name(spacecraft)
-    nuclei = list(dict.fromkeys(map(species_named, species))) or SPECIES
+    nuclei = list(dict.fromkeys(map(species_named, species))) or NUCLIDES
     chosen = modes_named(modes_of(spacecraft, settings), list(modes))
     entries = [(mode, each) for mode in chosen for each in nuclei if tracks.limits(mode, each)]
     if not entries:

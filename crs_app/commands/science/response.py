@@ -6,9 +6,9 @@ from crs_app.commands.science.shared import SEVERAL, TABLE_FORMATS, add_analysis
 
 def register(commands: Commands) -> None:
     option = add_analysis(
-        commands, response, "energy limits and tracks of the stopping modes", TABLE_FORMATS, period=False, raw=False
+        commands, response, "energy limits and tracks of each mode", TABLE_FORMATS, period=False, raw=False
     )
-    option("--species", **SEVERAL, default=[], help="default: hydrogen to iron")
+    option("--species", **SEVERAL, default=[], help="default: hydrogen to nickel")
     option("--mode", **SEVERAL, default=[], help="default: all")
     option("--tracks", action="store_true", help="tabulate points along each track, not the limits")
 

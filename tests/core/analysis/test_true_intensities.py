@@ -1,24 +1,17 @@
 """Intensities against the truth: of a separate Monte Carlo's tapes, and of the simulator's under other skies."""
 
-import lzma
-from functools import cache
 
 import numpy as np
 import pytest
 
-from crs_core import open_store
 from crs_core.analysis import intensity, matrix, spectrum, time_history
-from crs_core.basics.user_times import duration_ms, to_ms
-from crs_core.missions.simulators import simulate
 from crs_core.settings.schema import Settings, Telescope
-from crs_core.simulation.scenario import PowerLaw, Scenario, SolarEvent
-from crs_core.simulation.sky import mean_intensity
+from crs_core.simulation.scenario import PowerLaw, SolarEvent
 from tests.support.data import read_csv, sample
-from tests.support.handmade import store_of
+from tests.support.skies import HOUR, START, simulated, truth_of
 
 pytestmark = pytest.mark.xdist_group("intensity")
 
-START, HOUR = to_ms("1979-03-01"), duration_ms("1h")
 LIGHT_BANDS = [
     "H:3-4",
     "H:4.1-5",
@@ -32,25 +25,6 @@ LIGHT_BANDS = [
     "He4:20-60",
 ]
 HEAVY_BANDS = ["O16:5.2-7", "O16:7-20", "O16:20-120", "Fe56:7.4-10", "Fe56:10-25", "Fe56:25-200"]
-
-
-@pytest.fixture(scope="module")
-def separate(tmp_path_factory):
-    @cache
-    def load(name):
-        tape = lzma.decompress(sample(f"sky/{name}.tap.xz").read_bytes())
-        return open_store(store_of(tmp_path_factory.mktemp(name), tape))
-
-    return load
-
-
-def simulated(folder, spacecraft, hours, **sky):
-    scenario = Scenario(START, hours * HOUR, **sky)
-    return open_store(store_of(folder, simulate(spacecraft, scenario))), scenario
-
-
-def truth_of(scenario, series, start=None, stop=None):
-    return mean_intensity(scenario, series.name.split(":")[0], *series.energy, start, stop)
 
 
 def agrees(series, truth, light, row=0):

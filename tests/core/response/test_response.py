@@ -39,6 +39,15 @@ def test_ranges_agree_with_nist(program, name, nucleons, material):
     assert range_of(species_named(name), energy[used], material) == pytest.approx(reach[used], rel=0.007)
 
 
+@pytest.mark.parametrize(("program", "name", "nucleons"), [("pstar", "H", 1), ("astar", "He4", 4)])
+def test_the_stopping_power_of_penetrating_particles_agrees_with_nist(program, name, nucleons):
+    rows = read_csv(public(f"nist/{program}_silicon.csv"))
+    energy, power = np.array([(float(row["kinetic_energy_MeV"]), float(row["electronic_MeV_cm2_g"])) for row in rows]).T
+    used = (energy / nucleons >= 50) & (energy / nucleons <= 1000)
+    faster, slower = (range_of(species_named(name), (energy[used] + step) / nucleons) for step in (2, -2))
+    assert 4 / (faster - slower) == pytest.approx(power[used], rel=0.007)
+
+
 @pytest.mark.parametrize("spacecraft", ["voyager1", "isee3"])
 def test_limits_agree_with_table_11(crs, spacecraft):
     found = limits(crs, spacecraft)

@@ -1,0 +1,19 @@
+"""Stores under a sky whose truth is known."""
+
+from crs_core import open_store
+from crs_core.basics.user_times import duration_ms, to_ms
+from crs_core.missions.simulators import simulate
+from crs_core.simulation.scenario import Scenario
+from crs_core.simulation.sky import mean_intensity
+from tests.support.handmade import store_of
+
+START, HOUR = to_ms("1979-03-01"), duration_ms("1h")
+
+
+def simulated(folder, spacecraft, hours, **sky):
+    scenario = Scenario(START, hours * HOUR, **sky)
+    return open_store(store_of(folder, simulate(spacecraft, scenario))), scenario
+
+
+def truth_of(scenario, series, start=None, stop=None):
+    return mean_intensity(scenario, series.name.split(":")[0], *series.energy, start, stop)
