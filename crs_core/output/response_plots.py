@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from crs_core.analysis.response import Response
 from crs_core.output.style import colour, new_figure
 from crs_core.response import tracks
-from crs_core.response.species import ABUNDANT, Species
+from crs_core.response.species import ABUNDANT, HELIUM_3, Species
 from crs_core.response.stack import Mode
 
 
@@ -28,10 +28,10 @@ def draw_response(response: Response) -> Figure:
                 x, y = found.signals[mode.parameters - 1], found.signals[0]
                 named = species in ABUNDANT or len(entries) < 10
                 axes.loglog(x, y, color=colour(0) if named else "0.75", lw=1 if named else 0.4)
-                axes.annotate(
-                    species.symbol * named, (x[-1], y[-1]), (2, -2), textcoords="offset points", size="x-small"
-                )
+                label = species.name if species == HELIUM_3 else species.symbol
+                axes.annotate(label * named, (x[-1], y[-1]), (2, -2), textcoords="offset points", size="x-small")
         last, front = first.stack.analyzers[first.parameters - 1], first.stack.analyzers[0]
         axes.set(title=f"{name}, {first.stack.telescope}", xlabel=f"{last.name} (MeV)", ylabel=f"{front.name} (MeV)")
-        axes.margins(x=0.1)
+        axes.margins(x=0.12)
+        axes.tick_params(which="minor", labelbottom=False)
     return figure
