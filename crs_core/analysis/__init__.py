@@ -4,10 +4,23 @@ Results are plain data. May import store and below, but no mission and no file f
 """
 
 from crs_core.analysis.anisotropy import anisotropy
+from crs_core.analysis.comparison import compare
 from crs_core.analysis.fluxplot import time_history
 from crs_core.analysis.housekeeping import housekeeping
+from crs_core.analysis.imported import imported_histories
 from crs_core.analysis.matrix import matrix
 from crs_core.analysis.response import response
+from crs_core.analysis.spectrogram import spectrogram
 from crs_core.analysis.spectrum import spectrum
 
-__all__ = ["anisotropy", "housekeeping", "matrix", "response", "spectrum", "time_history"]
+__all__ = [
+    "anisotropy",
+    "compare",
+    "housekeeping",
+    "imported_histories",
+    "matrix",
+    "response",
+    "spectrogram",
+    "spectrum",
+    "time_history",
+]

@@ -131,6 +131,13 @@ def estimate(expression: Expression, measured: Mapping[Rate, Estimate]) -> Estim
     return Estimate(value, np.where(error == 0, np.maximum(upper - value, value - lower), error), lower, upper)
 
 
+def quotient(top: Estimate, bottom: Estimate) -> Estimate:
+    """Of two independent measurements of one shape, with limits as for a ratio of rates."""
+    over, under = Rate("top"), Rate("bottom")
+    flat = {rate: Estimate(*(part.ravel() for part in each)) for rate, each in ((over, top), (under, bottom))}
+    return Estimate(*(part.reshape(top.value.shape) for part in estimate(Operation("/", over, under), flat)))
+
+
 def _span(node: Expression, spans: Mapping[Rate, tuple[Array, Array]]) -> tuple[Array, Array]:
     """Bounds on the value, while each rate stays within its span."""
     if not isinstance(node, Operation):

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from crs_core.analysis import archives, expressions, intensity
+from crs_core.analysis import archives, binned, energy_bins, expressions, intensity, ratios
 from crs_core.analysis import dead_time as dead
-from crs_core.analysis.intensity import Band
+from crs_core.analysis.intensity import Band, Intensities
 from crs_core.analysis.results import (
     EXPOSURE_UNITS,
     INTENSITY_UNITS,
     RATE_UNITS,
+    RATIO_UNITS,
     Series,
     TimeHistory,
     where_exposed,
@@ -21,8 +22,6 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
 from crs_core.missions.registry import CURVES, modes_of, spacecraft_name
-from crs_core.response import tracks
-from crs_core.response.species import species_named
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
@@ -48,7 +47,8 @@ def time_history(
     """Average by summing counts and time.
 
     `rates` are names or expressions, such as "IAS" or "IAS/IIAS". `intensities` are a species, a range
-    in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3". `dead_time` is True for
+    in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3"; or a ratio, such as
+    "He/H:10-20" or "Fe:30-60/O:10-20". `dead_time` is True for
     Appendix F's corrections, or a dead time in seconds for every rate.
 
     Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too,
@@ -111,40 +111,66 @@ def _intensity_series(
 ) -> list[Series]:
     if not texts:
         return []
-    parsed = [parse_band(text, modes) for text in texts]
-    bands = [band for _, band in parsed]
-    measured = intensity.measure(selection, bands, dead_seconds=dead_time)
+    parsed = [parse_intensity(text, modes) for text in texts]
+    bands = list(dict.fromkeys(band for parts in parsed for _, band in parts))
+    measured = dict(zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True))
     series = []
-    for (chosen, band), found in zip(parsed, measured, strict=True):
-        (low, high), suffix = band.edges, f":{chosen}" * bool(chosen)
-        name, family = f"{band.species.name}:{low:g}-{high:g}{suffix}", band.species.name + suffix
-        extras = {"events": (found.events[:, 0], "counts")}
-        exposure, coverage = found.exposure[:, 0], found.coverage[:, 0]
-        series.append(
-            Series(
-                name, INTENSITY_UNITS, found.value[:, 0], found.error[:, 0], extras, family, (low, high),
-                lower=found.lower[:, 0], upper=found.upper[:, 0], exposure=where_exposed(coverage, exposure),
-                exposure_units=EXPOSURE_UNITS, coverage=where_exposed(coverage, coverage),
-            )
-        )  # fmt: skip
+    for parts in parsed:
+        (chosen, top), (other, bottom) = parts[0], parts[-1]
+        energy = top.edges[0], top.edges[1]
+        if len(parts) == 1:
+            series.append(bin_series(top.name, energy, chosen, INTENSITY_UNITS, measured[top]))
+            continue
+        species, alike = f"{top.name}/{bottom.name}", (chosen, top.edges) == (other, bottom.edges)
+        in_full = "/".join(_name(band.name, band.edges, named) for named, band in parts)
+        name = _name(species, energy, chosen) if alike else in_full
+        ratios.note_shared_events(name, top, bottom, selection.note)
+        found = ratios.divide(name, measured[top], measured[bottom], selection.note)
+        each = bin_series(species, energy, chosen, RATIO_UNITS, found)
+        series.append(each if alike else replace(each, name=name, family=None, energy=None))
     return series
+
+
+def bin_series(
+    species: str, energy: tuple[float, float], modes: str, units: str, found: Intensities, column: int = 0
+) -> Series:
+    """One energy bin in time. `modes` is empty unless the user named them."""
+    coverage, extras = found.coverage[:, column], {"events": (found.events[:, column], "counts")}
+    exposure = None if units == RATIO_UNITS else where_exposed(coverage, found.exposure[:, column])
+    return Series(
+        _name(species, energy, modes), units, found.value[:, column], found.error[:, column], extras,
+        species + f":{modes}" * bool(modes), energy, lower=found.lower[:, column], upper=found.upper[:, column],
+        exposure=exposure, exposure_units=EXPOSURE_UNITS, coverage=where_exposed(coverage, coverage),
+    )  # fmt: skip
+
+
+def _name(species: str, energy: Sequence[float], modes: str) -> str:
+    return f"{species}:{energy[0]:g}-{energy[1]:g}" + f":{modes}" * bool(modes)
+
+
+def parse_intensity(text: str, modes: list[Mode]) -> list[tuple[str, Band]]:
+    """One band, or the two of a ratio. In He/H:10-20, the first takes the second's energies and modes."""
+    parts = text.split("/")
+    if len(parts) > 2:
+        raise UsageError(f"{text!r} is no ratio; give two intensities, as in He/H:10-20 or Fe:30-60/O:10-20")
+    if len(parts) == 2 and parts[0].strip().isalnum() and (match := _BAND.fullmatch(parts[1])):
+        parts[0] = parts[0].strip() + parts[1][match.end(1) :]
+    return [parse_band(each, modes) for each in parts]
 
 
 def parse_band(text: str, modes: list[Mode]) -> tuple[str, Band]:
     """The modes as the user named them, and the band with those of them that reach into it."""
     if not (match := _BAND.fullmatch(text)) or not 0 < float(match[2]) < float(match[3]):
         raise UsageError(
-            f"{text!r} is no intensity; give a species and MeV per nucleon, as in H:10-20 or He4:30-50:IB3"
+            f"{text!r} is no intensity; give a species and MeV per nucleon, as in H:10-20, He4:30-50:IB3 or He/H:10-20"
         )
-    species, low, high = species_named(match[1]), float(match[2]), float(match[3])
-    names = re.findall(r"\w+", (match[4] or "").upper())
-    spans = {mode: span for mode in modes_named(modes, names) if (span := tracks.limits(mode, species))}
-    reached = low
-    for begin, end in sorted(spans.values()):
-        reached = max(reached, end) if begin <= reached else reached
+    low, high, names = float(match[2]), float(match[3]), re.findall(r"\w+", (match[4] or "").upper())
+    spans = energy_bins.mode_spans(match[1], modes_named(modes, names))
+    band = binned.band_of(match[1], (low, high), spans)
+    reached = max([low, *(end for begin, end in energy_bins.joined(spans.values()) if begin <= low)])
     if reached < high:
         covered = ", ".join(f"{mode.name} {begin:g}-{end:g}" for mode, (begin, end) in spans.items()) or "none"
         raise UsageError(
-            f"{text!r}: no mode covers {species.name} just above {reached:g} MeV/nucleon; they cover: {covered}"
+            f"{text!r}: no mode covers {band.name} just above {reached:g} MeV/nucleon; they cover: {covered}"
         )
-    return ",".join(names), Band(species, (low, high), tuple(m for m, (a, b) in spans.items() if a < high and b > low))
+    return ",".join(names), band

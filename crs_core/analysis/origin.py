@@ -30,6 +30,8 @@ class Origin:
     """True for the report's dead times, or the one that was given, in seconds."""
     response_corrections: str = NONE
     """The spacecraft's `[response]` settings as JSON, if the result depends on the response."""
+    imported: bool = False
+    """The values were read from FTH records, so the choices above are not known."""
 
     def with_response(self, settings: Settings | None) -> "Origin":
         telescopes = msgspec.to_builtins(settings.response.get(self.spacecraft, {})) if settings else {}
@@ -45,21 +47,22 @@ class Origin:
     def facts(self) -> dict[str, int | bool | str | None]:
         """By the names that tables give them."""
         given = f"{self.dead_time:g} s" if self.dead_time else NONE
-        return {
-            "snapshot": self.snapshot,
-            "simulated": self.simulated,
-            "crs_version": self.version,
+        choices: dict[str, int | bool | str | None] = {
             "calibration": self.calibration,
             "raw": self.raw,
             "dead_time": "Appendix F" if self.dead_time is True else given,
             "response_corrections": self.response_corrections,
         }
+        source = {"snapshot": self.snapshot, "simulated": self.simulated, "crs_version": self.version}
+        return {**source, **(dict.fromkeys(choices) if self.imported else choices)}
 
     def columns(self, rows: int) -> dict[str, Array]:
         return {name: np.full(rows, value) for name, value in self.facts().items()}
 
     def summary(self) -> str:
         """One line, for a caption."""
+        if self.imported:
+            return f"FTH values as imported, from snapshot {self.snapshot}" + " (simulated data)" * self.simulated
         of_data = [
             f"snapshot {self.snapshot}" + " (simulated data)" * self.simulated,
             f"calibration data {'included' if self.calibration else 'left out'}",

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pkgutil import resolve_name
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,10 @@ from crs_core.basics.user_times import Step
 # Found by name as it is called: a result is plain data, and nothing else here may know of file formats.
 _SAVE = "crs_core.output.save:save"
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
+FLUENCE_UNITS, RATIO_UNITS, IMPORTED_UNITS = "1/(cm2 sr MeV/n)", "1", "as described"
 EXPOSURE_UNITS = "cm2 s sr"
+QUANTITIES = {INTENSITY_UNITS: "intensity", FLUENCE_UNITS: "fluence", RATIO_UNITS: "ratio"}
+"""What a value in an energy bin is called, by its units."""
 QUALIFIERS = {
     "lower": "Lower limit, at 68 % confidence",
     "upper": "Upper limit, at 68 % confidence",
@@ -43,9 +47,20 @@ class Result(ABC):
         """The numbers as Arrow, with units in each field's metadata."""
         ...
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """The suffix chooses the format: .png, .svg, .pdf, .csv or .parquet, and for series .cdf, .fth or .tap."""
-        resolve_name(_SAVE)(self, path)
+    def summary(self) -> list[str]:
+        """What was concluded from the numbers, such as a fit, in lines for the terminal."""
+        return []
+
+    def caption(self) -> str:
+        """How it was made, in one line."""
+        return self.origin.summary()
+
+    def save(self, path: str | os.PathLike[str], **axes: Any) -> None:
+        """The suffix chooses the format: .png, .svg, .pdf, .csv or .parquet, and for series .cdf, .fth or .tap.
+
+        A figure of a time history or a spectrum takes `xlim`, `ylim`, `zlim`, `xscale` and `yscale`.
+        """
+        resolve_name(_SAVE)(self, path, **axes)
 
 
 @dataclass(frozen=True)

@@ -1,49 +1,64 @@
-"""Intensity against energy, with each mode apart so that modes that overlap can be compared."""
+"""Intensity against energy: each mode apart, so that modes that overlap can be compared, or all combined."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from crs_core.analysis import intensity
-from crs_core.analysis.intensity import Band
-from crs_core.analysis.results import EXPOSURE_UNITS, INTENSITY_UNITS, QUALIFIERS, Result, Series, with_origin
+from crs_core.analysis import binned, energy_bins, intensity, power_law, ratios
+from crs_core.analysis.energy_bins import Bin, BinChoice
+from crs_core.analysis.intensity import Band, Intensities
+from crs_core.analysis.power_law import Fit
+from crs_core.analysis.results import (
+    EXPOSURE_UNITS,
+    FLUENCE_UNITS,
+    INTENSITY_UNITS,
+    QUALIFIERS,
+    QUANTITIES,
+    RATIO_UNITS,
+    Result,
+    Series,
+    with_origin,
+)
 from crs_core.analysis.selection import Selection
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError, UsageError
-from crs_core.basics.tables import TIME, field
 from crs_core.basics.user_times import When
 from crs_core.missions.registry import modes_of, spacecraft_name
-from crs_core.response import tracks
-from crs_core.response.species import species_named
+from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 
-_FIELDS = [
-    *(field(name, "string", text) for name, text in (("species", "Nucleus"), ("mode", "Mode of analysis"))),
-    *(field(name, "float64", "Edge of the energy bin", "MeV/nucleon") for name in ("e_min", "e_max")),
-    field("intensity", "float64", "Mean over the bin", INTENSITY_UNITS),
-    field("error", "float64", "Statistical error", INTENSITY_UNITS),
-    field("events", "float64", "Events in the bin", "counts"),
-    *(field(name, TIME, "Edge of the period") for name in ("start", "stop")),
-]
-_QUALIFIERS = {"lower": INTENSITY_UNITS, "upper": INTENSITY_UNITS, "exposure": EXPOSURE_UNITS, "coverage": "1"}
-_FIELDS += [field(name, "float64", QUALIFIERS[name], units) for name, units in _QUALIFIERS.items()]
+_QUALIFIERS = ("lower", "upper", "exposure", "coverage")
+_FIT_COLUMNS = {
+    "index": ("The law goes as energy to the power of minus this", None),
+    "index_error": ("Statistical error", None),
+    "pivot": ("The energy at which the amplitude is given", "MeV/nucleon"),
+    "amplitude": ("The power law at the pivot, in the units of `fit`", None),
+    "amplitude_error": ("Statistical error", None),
+    "deviance": ("Poisson's counterpart of chi squared", None),
+    "freedom": ("Degrees of freedom", None),
+    "p_value": ("Share of spectra drawn from the law that fit no better", None),
+}
+_POOR_FIT = 0.01
+_MOST_OVERLAP = 0.05
+_WHOLE = 0.9995
 
 
 @dataclass(frozen=True)
 class Curve:
-    """One species as one mode measures it."""
+    """A species, or a ratio of two, in adjoining bins: as one mode measures it, or as several do together."""
 
     species: str
     mode: str
     edges: Array
     """Of the energy bins, in MeV per nucleon: one more than there are values."""
     value: Array
-    """Each bin's mean intensity, in 1/(cm² s sr MeV/nucleon), as is its statistical `error`."""
+    """Each bin's mean, in `units`, as is its statistical `error`."""
     error: Array
     events: Array
     lower: Array | None = None
@@ -53,41 +68,76 @@ class Curve:
     """In cm² s sr."""
     coverage: Array | None = None
     """The share of the period that has data."""
+    units: str = INTENSITY_UNITS
 
     def as_series(self, bins: slice = slice(None)) -> Series:
         """With a value for each of those bins."""
         known = {name: values[bins] for name in _QUALIFIERS if (values := getattr(self, name)) is not None}
-        family = f"{self.species}:{self.mode}"
-        measured = INTENSITY_UNITS, self.value[bins], self.error[bins]
+        family = self.species + f":{self.mode}" * (self.mode != binned.ALL_MODES)
+        measured = self.units, self.value[bins], self.error[bins]
         return Series(family, *measured, family=family, exposure_units=EXPOSURE_UNITS, **known)
 
 
 @dataclass(frozen=True)
 class Spectrum(Result):
-    """Averaged from `start` up to `stop`, in UTC milliseconds since 1970. A mode with no data has no curve."""
+    """Over the time from `start` up to `stop`, in UTC milliseconds since 1970. A mode with no data has no curve."""
 
     start: int
     stop: int
     curves: list[Curve]
+    combined: bool = field(default=False, kw_only=True)
+    """If so, a species has one curve for each run of adjoining bins, and not for each mode."""
+    fits: dict[str, Fit] = field(default_factory=dict, kw_only=True)
+    """By species."""
 
     def table(self) -> pa.Table:
-        """A row for each energy bin of each curve."""
+        """A row for each energy bin of each curve. The bins that were fitted have the fit too."""
+        pieces = []
+        for curve in self.curves:
+            low, high = curve.edges[:-1], curve.edges[1:]
+            known = {"species": curve.species, "mode": curve.mode, "e_min": low, "e_max": high, "events": curve.events}
+            rows = bin_rows(curve.as_series(), known | {"start": self.start, "stop": self.stop})
+            if fit := self.fits.get(curve.species):
+                columns: dict[str, Any] = {"fit": ("The law's mean over the bin", fit.units, fit.mean(low, high))}
+                columns |= {f"fit_{name}": (*about, getattr(fit, name)) for name, about in _FIT_COLUMNS.items()}
+                for name, (about, units, values) in columns.items():
+                    fitted = np.where((low >= fit.e_min) & (high <= fit.e_max), values, np.nan)
+                    column = tables.nullable(fitted, ~np.isnan(fitted))
+                    rows = rows.append_column(tables.field(name, "float64", about, units), column)
+            pieces.append(rows)
+        table = pa.concat_tables(pieces, promote_options="default")
+        return with_origin(table, self.origin, table.column_names[table.column_names.index("stop") + 1 :])
 
-        def rows(curve: Curve) -> pa.Table:
-            alike = {"species": curve.species, "mode": curve.mode, "start": self.start, "stop": self.stop}
-            own = {"e_min": curve.edges[:-1], "e_max": curve.edges[1:], "intensity": curve.value, "error": curve.error}
-            own |= {name: values for name, (values, _) in curve.as_series().qualifiers().items()}
-            return tables.build_partly(
-                _FIELDS, own | {"events": curve.events} | {k: [v] * len(curve.value) for k, v in alike.items()}
-            )
+    def summary(self) -> list[str]:
+        return [fit.summary() for fit in self.fits.values()]
 
-        return with_origin(pa.concat_tables(map(rows, self.curves)), self.origin, list(_QUALIFIERS))
+
+def bin_rows(series: Series, known: Mapping[str, Any]) -> pa.Table:
+    """A fluence's and a ratio's columns have names of their own, so that a column has one unit in any table."""
+    quantity = QUANTITIES[series.units]
+    prefix = f"{quantity}_" * (series.units != INTENSITY_UNITS)
+    fields = [
+        *(tables.field(name, "string", text) for name, text in (("species", "Nucleus"), ("mode", "Mode of analysis"))),
+        *(tables.field(name, "float64", "Edge of the energy bin", "MeV/nucleon") for name in ("e_min", "e_max")),
+        tables.field(quantity, "float64", "Mean over the bin", series.units),
+        tables.field(f"{prefix}error", "float64", "Statistical error", series.units),
+        tables.field("events", "float64", "Events in the bin; for a ratio, the numerator's", "counts"),
+        *(tables.field(name, tables.TIME, "Edge of the period") for name in ("start", "stop")),
+    ]
+    columns = {name: each if np.ndim(each) else [each] * len(series.value) for name, each in known.items()}
+    columns |= {quantity: series.value, f"{prefix}error": series.error}
+    qualifiers = series.qualifiers()
+    for part, units in zip(_QUALIFIERS, (series.units, series.units, EXPOSURE_UNITS, "1"), strict=True):
+        name = prefix * (part in ("lower", "upper")) + part
+        fields.append(tables.field(name, "float64", QUALIFIERS[part], units))
+        columns |= {name: qualifiers[part][0]} if part in qualifiers else {}
+    return tables.build_partly(fields, columns)
 
 
 def spectrum(
     store: Store,
     spacecraft: str,
-    species: Sequence[str] | str = ("H", "He4"),
+    species: Sequence[str] | str | None = None,
     modes: Sequence[str] = (),
     *,
     start: When | None = None,
@@ -97,42 +147,119 @@ def spectrum(
     raw: bool = False,
     dead_time: bool | float = False,
     settings: Settings | None = None,
+    combine: bool = False,
+    bins: BinChoice | None = None,
+    fluence: bool = False,
+    fit: bool | str | Bin = False,
 ) -> Spectrum:
-    """All modes share their bin edges, apart from those at a mode's own limits.
+    """Of H and He4, unless `species` names others, or ratios such as "He/H". With no `modes`, all are used.
 
-    Energies are MeV per nucleon, and intensities 1/(cm² s sr MeV/nucleon). With no `modes`, all are used.
+    Energies are MeV per nucleon, and intensities 1/(cm² s sr MeV/nucleon).
     `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
-    `dead_time` is as for `time_history`.
+    `dead_time` is as for `time_history`. `fluence` sums over the time that has data.
+
+    `combine` pools the modes; so do `bins`, `fit` and a ratio. `bins` is "archive", edges, or pairs of edges.
+    `fit` is True for a power law through each species, or the range of energy to fit.
 
     >>> [(curve.species, curve.mode) for curve in spectrum(store, "isee3", "H", ["IA3"]).curves]
     [('H', 'IA3')]
+    >>> [curve.edges.tolist() for curve in spectrum(store, "isee3", "H", bins="5-10,10-20,30-50").curves]
+    [[5.0, 10.0, 20.0], [30.0, 50.0]]
     """
     spacecraft = spacecraft_name(spacecraft)
-    chosen = modes_named(modes_of(spacecraft, settings), list(modes))
+    asked, chosen = binned.species_asked(species, bins), modes_named(modes_of(spacecraft, settings), list(modes))
+    fitted = (0, np.inf) if fit is True else None if fit is False else energy_bins.energy_range(fit)
+    has_ratio = [len(each) > 1 for each in asked]
+    if (fitted or fluence) and asked and all(has_ratio):
+        raise UsageError("a ratio has no fluence and is not fitted; name a species too, or leave that option out")
+    combine = combine or bins is not None or bool(fitted) or any(has_ratio)
+    selection = Selection(store, spacecraft, start, stop, None, calibration, raw)
+    if combine:
+        curves = [
+            _curve(each.name, binned.mode_label(chosen, bool(modes)), edges, each.found, run, each.units)
+            for each in binned.measure(selection, asked, chosen, bins, bins_per_decade, dead_time)
+            for run, edges in energy_bins.adjoining(each.bins)
+        ]
+    else:
+        curves = _by_mode(selection, [name for (name,) in asked], chosen, bins_per_decade, dead_time)
+    first, last = int(selection.edges[0]), int(selection.edges[-1])
+    if fluence:
+        curves = [each if each.units == RATIO_UNITS else _as_fluence(each, (last - first) / 1000) for each in curves]
+    fits = {}
+    for name in dict.fromkeys(each.species for each in curves if each.units != RATIO_UNITS):
+        own = [each for each in curves if each.species == name]
+        _note_coverage(selection, own, combine)
+        if fitted and (found := _fit(selection, own, fitted)):
+            fits[name] = found
+    origin = replace(selection.origin, dead_time=dead_time).with_response(settings)
+    return Spectrum(origin, selection.notes, first, last, curves, combined=combine, fits=fits)
+
+
+def _by_mode(
+    selection: Selection, names: list[str], modes: list[Mode], per_decade: int, dead_time: bool | float
+) -> list[Curve]:
+    """All modes share their bin edges, apart from those at a mode's own limits."""
     bands = [
-        Band(nucleus, _edges(*span, bins_per_decade), (mode,))
-        for nucleus in dict.fromkeys(map(species_named, [species] if isinstance(species, str) else species))
-        for mode in chosen
-        if (span := tracks.limits(mode, nucleus))
+        Band.named(name, energy_bins.log_edges(*span, per_decade), [mode])
+        for name in names
+        for mode, span in energy_bins.mode_spans(name, modes).items()
     ]
     if not bands:
-        raise UsageError("none of those modes measures those species; `crs response` lists which do")
-    selection = Selection(store, spacecraft, start, stop, None, calibration, raw)
+        raise UsageError(binned.NO_MODE)
     curves = [
-        Curve(
-            band.species.name, band.modes[0].name, np.array(band.edges), found.value[0], found.error[0], found.events[0],
-            found.lower[0], found.upper[0], found.exposure[0], found.coverage[0],
-        )
+        _curve(band.name, band.modes[0].name, band.edges, found, slice(None), INTENSITY_UNITS)
         for band, found in zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True)
         if not np.isnan(found.value).all()
-    ]  # fmt: skip
+    ]
     if not curves:
-        raise CrsError("none of those modes has data in that period")
-    origin = replace(selection.origin, dead_time=dead_time).with_response(settings)
-    return Spectrum(origin, selection.notes, int(selection.edges[0]), int(selection.edges[-1]), curves)
+        raise CrsError(binned.NO_DATA)
+    return curves
 
 
-def _edges(low: float, high: float, per_decade: int) -> tuple[float, ...]:
-    """An edge that would leave a sliver at either end is dropped."""
-    steps = np.arange(np.ceil(np.log10(low) * per_decade + 0.4), np.floor(np.log10(high) * per_decade - 0.4) + 1)
-    return (low, *(float(f"{10 ** (step / per_decade):.4g}") for step in steps), high)
+def _curve(name: str, mode: str, edges: Sequence[float], found: Intensities, run: slice, units: str) -> Curve:
+    parts = {part: getattr(found, part)[0, run] for part in ("value", "error", "events", *_QUALIFIERS)}
+    return Curve(
+        name, mode, np.array(edges), units=units, **parts | ({"exposure": None} if units == RATIO_UNITS else {})
+    )
+
+
+def _as_fluence(curve: Curve, seconds: float) -> Curve:
+    """Nothing is made up for the gaps."""
+    assert curve.coverage is not None
+    parts = {part: getattr(curve, part) * curve.coverage * seconds for part in ("value", "error", "lower", "upper")}
+    return replace(curve, units=FLUENCE_UNITS, **parts)
+
+
+def _note_coverage(selection: Selection, curves: list[Curve], combined: bool) -> None:
+    shares = np.concatenate([each.coverage[each.coverage > 0] for each in curves if each.coverage is not None])
+    if not len(shares):
+        return
+    name, percent = curves[0].species, " to ".join(dict.fromkeys(f"{100 * f(shares):.3g}" for f in (np.min, np.max)))
+    if curves[0].units == FLUENCE_UNITS and shares.min() < _WHOLE:
+        selection.note(
+            f"{name}: the fluence is of the {percent} % of the period that has data, so the whole period's is larger;"
+            " if the intensity was steady, divide by the column `coverage`"
+        )
+    elif combined and shares.min() < ratios.UNEVEN_COVERAGE * shares.max():
+        selection.note(
+            f"{name}: its bins have data for {percent} % of the period, so the spectrum's shape holds only if the"
+            " intensity was steady; see the column `coverage`"
+        )
+
+
+def _fit(selection: Selection, curves: list[Curve], energies: Bin) -> Fit | None:
+    """Through the bins that have data and lie wholly in the range."""
+    columns = np.hstack([[each.edges[:-1], each.edges[1:], each.value, each.error, each.events] for each in curves])
+    inside = (columns[0] >= energies[0]) & (columns[1] <= energies[1]) & ~np.isnan(columns[2])
+    (low, high, value, error, events), name = columns[:, inside], curves[0].species
+    if (high[:-1] - low[1:] > _MOST_OVERLAP * np.minimum((high - low)[:-1], (high - low)[1:])).any():
+        raise UsageError("bins that overlap would count their events twice in a fit; give bins that do not")
+    found = power_law.fit(name, curves[0].units, low, high, value, ratios.counting_error(value, error, events))
+    if not found:
+        selection.note(f"{name} is not fitted: that takes events in two or more bins that lie wholly in the range")
+    elif found.p_value < _POOR_FIT:
+        selection.note(
+            f"{name}: one power law does not describe {energy_bins.in_words([(found.e_min, found.e_max)])} within the"
+            " statistical errors, so the fit's errors are too small; fit a narrower range"
+        )
+    return found

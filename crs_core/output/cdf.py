@@ -9,7 +9,15 @@ import numpy as np
 from cdflib import cdfepoch
 from cdflib.cdfwrite import CDF
 
-from crs_core.analysis.results import INTENSITY_UNITS, QUALIFIERS, Series, TimeHistory
+from crs_core.analysis.results import (
+    FLUENCE_UNITS,
+    INTENSITY_UNITS,
+    QUALIFIERS,
+    QUANTITIES,
+    RATIO_UNITS,
+    Series,
+    TimeHistory,
+)
 from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError
 from crs_core.basics.tape_dates import to_calendar
@@ -21,7 +29,7 @@ FILL = -1e31
 _TIME_FILL = np.iinfo(np.int64).min
 _FIRST_TIME, _LAST_TIME = to_ms("1972-01-01"), to_ms("2100-01-01")
 _IN_WORDS = {"GA+GB": "GA_GB", "+": " plus ", "/": " over ", "*": " times ", "[-": " without ", "-": " minus "}
-_SHORT_UNITS = {INTENSITY_UNITS: "1/(cm2 s sr MeV)"}
+_SHORT_UNITS = {INTENSITY_UNITS: "1/(cm2 s sr MeV)", FLUENCE_UNITS: "1/(cm2 sr MeV)"}
 
 
 def tt2000(time: Array) -> Array:
@@ -41,7 +49,7 @@ def write_cdf(history: TimeHistory, kind: str, path: Path, stem: str) -> None:
         families[each.family or each.name].append(each)
     with CDF(path, cdf_spec={"Majority": "row_major"}) as file:
         file.write_globalattrs({name: {0: text} for name, text in _global_attributes(history, kind, stem).items()})
-        writer = _Writer(file)
+        writer = _Writer(file, "spectrogram" if kind == "spectrogram" else "stack_plot")
         writer.epoch(tt2000(history.edges))
         for label, members in families.items():
             (writer.spectrum if members[0].energy else writer.scalar)(label, members)
@@ -93,8 +101,8 @@ def _resolution(history: TimeHistory) -> str:
 
 
 class _Writer:
-    def __init__(self, file: Any) -> None:
-        self._file, self._taken = file, {"epoch"}
+    def __init__(self, file: Any, display: str) -> None:
+        self._file, self._display, self._taken = file, display, {"epoch"}
 
     def epoch(self, edges: Array) -> None:
         first, last = tt2000(np.array([_FIRST_TIME, _LAST_TIME])).tolist()
@@ -113,7 +121,8 @@ class _Writer:
             self._write(f"Epoch_{name}", description, "ns", values, {"DEPEND_0": "Epoch"}, "CDF_INT8", (0, 2**62))
 
     def scalar(self, label: str, members: list[Series]) -> None:
-        (series,), spelled = members, label
+        # In a ratio of intensities, a dash is no minus.
+        (series,), spelled = members, re.sub(r"(:[\d.]+)-", r"\1_", label)
         for sign, word in _IN_WORDS.items():
             spelled = spelled.replace(sign, word)
         name = self._name(spelled)
@@ -127,7 +136,9 @@ class _Writer:
         self._qualifiers(name, label, series.qualifiers(), {})
 
     def spectrum(self, label: str, members: list[Series]) -> None:
-        name, members = self._name(f"{label} intensity"), sorted(members, key=lambda each: each.energy or (0, 0))
+        units, members = members[0].units, sorted(members, key=lambda each: each.energy or (0, 0))
+        label = f"{label} {QUANTITIES[units]}"
+        name = self._name(label.replace("/", _IN_WORDS["/"]))
         low, high = np.array([each.energy for each in members], np.float64).T
         centre, energy = np.sqrt(low * high), f"{name}_energy"
         deltas = {
@@ -152,15 +163,14 @@ class _Writer:
             np.column_stack([each.value for each in members]),
             np.column_stack([each.error for each in members]),
         )
-        shape = {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels", "DISPLAY_TYPE": "stack_plot", "SCALETYP": "log"}
-        self._measurement(
-            name, f"{label} intensity, per MeV/nucleon", _SHORT_UNITS[members[0].units], value, error, shape
-        )
+        shape = {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels", "DISPLAY_TYPE": self._display, "SCALETYP": "log"}
+        text = label + ", per MeV/nucleon" * (units != RATIO_UNITS)
+        self._measurement(name, text, _SHORT_UNITS.get(units, units), value, error, shape)
         qualifiers = {
             part: (np.column_stack([each.qualifiers()[part][0] for each in members]), _SHORT_UNITS.get(units, units))
             for part, (_, units) in members[0].qualifiers().items()
         }
-        self._qualifiers(name, f"{label} intensity", qualifiers, {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels"})
+        self._qualifiers(name, label, qualifiers, {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels"})
 
     def _qualifiers(self, name: str, label: str, parts: dict[str, tuple[Array, str]], shape: dict[str, str]) -> None:
         for part, (values, units) in parts.items():

@@ -1,27 +1,38 @@
 """The figure for each kind of result."""
 
+from typing import Any
+
 from matplotlib.figure import Figure
 
 from crs_core.analysis.anisotropy import Anisotropy
+from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.response import Response
 from crs_core.analysis.results import Result, TimeHistory
+from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.analysis.spectrum import Spectrum
 from crs_core.output.matrix_plots import draw_matrix
 from crs_core.output.response_plots import draw_response
+from crs_core.output.scales import Scales
+from crs_core.output.spectrogram_plots import draw_spectrogram
 from crs_core.output.spectrum_plots import draw_spectrum
 from crs_core.output.time_plots import draw_anisotropy, draw_history
 
 
-def draw(result: Result) -> Figure:
-    """A Matplotlib figure, which can be restyled before it is saved."""
+def draw(result: Result, **scales: Any) -> Figure:
+    """A Matplotlib figure, which can be restyled before it is saved. `scales` are the fields of `Scales`."""
+    kind = next(iter(result.members.values())) if isinstance(result, Comparison) else result
+    scaled: Any = result
+    if isinstance(kind, Spectrogram):
+        return draw_spectrogram(scaled, **scales)
+    if isinstance(kind, Spectrum):
+        return draw_spectrum(scaled, **scales)
+    if isinstance(kind, TimeHistory) and not isinstance(result, Anisotropy):
+        return draw_history(scaled, **scales)
+    Scales(**scales).allow("this figure")
     match result:
         case Anisotropy():
             return draw_anisotropy(result)
-        case TimeHistory():
-            return draw_history(result)
-        case Spectrum():
-            return draw_spectrum(result)
         case Matrix():
             return draw_matrix(result)
         case Response():

@@ -4,12 +4,16 @@ import json
 import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from crs_core.analysis.binned import ALL_MODES
+from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrum import Spectrum
+from crs_core.basics.errors import UsageError
 from crs_core.basics.tables import TIME
 from crs_core.basics.user_files import replacing, suffix_of
 from crs_core.output.classic_tapes import FTH_SUFFIXES, export_result_fth
@@ -19,11 +23,19 @@ PLOTS, TABLES = (".png", ".svg", ".pdf"), (".csv", ".parquet")
 ALL_SUFFIXES = (*PLOTS, *TABLES, ".cdf", *FTH_SUFFIXES)
 
 
-def save(result: Result, path: str | os.PathLike[str]) -> None:
+def format_of(result: Result, path: str | os.PathLike[str]) -> str:
+    """The path's suffix, if the result has that form."""
+    if isinstance(result, Comparison) and suffix_of(path, ALL_SUFFIXES) not in (*PLOTS, *TABLES):
+        raise UsageError(f"{path}: that format holds one source and period; write each alone, or use .csv or .parquet")
+    return suffix_of(path, ALL_SUFFIXES if isinstance(result, TimeHistory | Spectrum) else (*PLOTS, *TABLES))
+
+
+def save(result: Result, path: str | os.PathLike[str], **scales: Any) -> None:
+    """`scales` are as for `plots.draw`, and change only a figure."""
     history = (
         result if isinstance(result, TimeHistory) else _as_history(result) if isinstance(result, Spectrum) else None
     )
-    suffix = suffix_of(path, ALL_SUFFIXES if history else (*PLOTS, *TABLES))
+    suffix = format_of(result, path)
     if suffix in TABLES:
         table = result.table()
         notes = {b"notes": json.dumps(result.notes).encode()}
@@ -33,9 +45,10 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
     elif suffix in PLOTS:
         from crs_core.output.plots import draw
 
-        about = {"Subject" if suffix == ".pdf" else "Description": "\n".join([result.origin.summary(), *result.notes])}
+        lines = [result.caption(), *result.summary(), *result.notes]
+        about = {"Subject" if suffix == ".pdf" else "Description": "\n".join(lines)}
         with replacing(path) as partial:
-            draw(result).savefig(partial, format=suffix[1:], dpi=150, metadata=about)
+            draw(result, **scales).savefig(partial, format=suffix[1:], dpi=150, metadata=about)
     elif history and suffix == ".cdf":
         from crs_core.output.cdf import write_cdf
 
@@ -50,13 +63,14 @@ def _as_history(spectrum: Spectrum) -> TimeHistory:
     series = [
         replace(
             curve.as_series(slice(n, n + 1)),
-            name=f"{curve.species}:{low:g}-{high:g}:{curve.mode}",
+            name=f"{curve.species}:{low:g}-{high:g}" + f":{curve.mode}" * (curve.mode != ALL_MODES),
             energy=(float(low), float(high)),
         )
         for curve in spectrum.curves
         for n, (low, high) in enumerate(zip(curve.edges[:-1], curve.edges[1:], strict=True))
     ]
-    return TimeHistory(spectrum.origin, spectrum.notes, np.array([spectrum.start, spectrum.stop]), series)
+    notes = [*spectrum.summary(), *spectrum.notes]
+    return TimeHistory(spectrum.origin, notes, np.array([spectrum.start, spectrum.stop]), series)
 
 
 def _flux_history(history: TimeHistory) -> pa.Table:

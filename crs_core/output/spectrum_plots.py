@@ -1,53 +1,94 @@
-"""Intensity against energy."""
+"""Intensity, fluence and ratios against energy."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from crs_core.analysis.results import INTENSITY_UNITS
-from crs_core.analysis.spectrum import Spectrum
-from crs_core.output.style import AXIS_LABELS, bars, colour, draw_upper_limits, new_figure, upper_limit_key
+from crs_core.analysis.comparison import Comparison
+from crs_core.analysis.power_law import Fit
+from crs_core.analysis.results import RATIO_UNITS
+from crs_core.analysis.spectrum import Curve, Spectrum
+from crs_core.output import style
+from crs_core.output.scales import Axis, Scales
 
-_MARKERS = "osD^v<>PXph*"
+Look = dict[str, Any]
 
 
-def draw_spectrum(spectrum: Spectrum) -> Figure:
-    """A colour for each species and a marker for each mode."""
-    figure = new_figure(spectrum.origin, "energy spectra", (8.5, 6.5), (spectrum.start, spectrum.stop))
-    axes = figure.subplots()
-    species = list(dict.fromkeys(curve.species for curve in spectrum.curves))
-    modes = list(dict.fromkeys(curve.mode for curve in spectrum.curves))
-    markers = {
-        mode: (_MARKERS[n % len(_MARKERS)], "full" if n < len(_MARKERS) else "none") for n, mode in enumerate(modes)
-    }
-    heights, any_limit = [], False
-    for curve in spectrum.curves:
-        series, (marker, fill) = curve.as_series(), markers[curve.mode]
-        unseen, (lower, upper) = series.is_upper_limit(), series.limits()
-        seen, low, high = curve.value > 0, curve.edges[:-1], curve.edges[1:]
-        centre, shade = np.sqrt(low * high), colour(species.index(curve.species))
-        widths, lengths = bars(centre, low, high), bars(curve.value, lower, upper)
-        style: dict[str, Any] = {"color": shade, "fillstyle": fill, "ms": 4, "lw": 0.7, "alpha": 0.8}
-        axes.errorbar(centre[seen], curve.value[seen], lengths[:, seen], widths[:, seen], marker, **style)
-        if unseen.any():
-            any_limit = True
-            axes.hlines(upper[unseen], low[unseen], high[unseen], shade, lw=0.5, alpha=0.45)
-            draw_upper_limits(axes, centre[unseen], upper[unseen], shade, alpha=0.45)
-        heights += [curve.value[seen], upper[unseen]]
-    keys = [axes.plot([], [], lw=4, color=colour(n), label=name)[0] for n, name in enumerate(species)]
-    keys += [
-        axes.plot([], [], marker, fillstyle=fill, color="0.3", ms=5, label=mode)[0]
-        for mode, (marker, fill) in markers.items()
+def draw_spectrum(result: Spectrum | Comparison, **scales: Any) -> Figure:
+    """A panel for each quantity. A combined spectrum has a marker of its own; otherwise each mode has one."""
+    chosen, spectra = Scales(**scales), style.members(result, Spectrum)
+    chosen.allow("a spectrum", "xlim", "ylim", "xscale", "yscale")
+    groups: dict[tuple[str, str], list[Curve]] = defaultdict(list)
+    for label, spectrum in spectra.items():
+        for curve in spectrum.curves:
+            groups[label, curve.species].append(curve)
+    quantities = sorted(dict.fromkeys(each[0].units for each in groups.values()), key=RATIO_UNITS.__eq__)
+    heights = [1.0 if units == RATIO_UNITS and len(quantities) > 1 else 2.4 for units in quantities]
+    modes = list(dict.fromkeys(curve.mode for each in spectra.values() if not each.combined for curve in each.curves))
+    periods = {(each.start, each.stop) for each in spectra.values()}
+    size = 9, max(1.7 + 2 * sum(heights), 2 + 0.2 * len(modes) + 0.33 * len(groups))
+    figure = style.figure_of(result, "energy spectra", size, periods.pop() if len(periods) == 1 else None)
+    rows = figure.subplots(len(quantities), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    keys: dict[str, list[tuple[Any, str]]] = defaultdict(list)
+    for index, ((label, species), curves) in enumerate(groups.items()):
+        units, name, spectrum = curves[0].units, ": ".join(filter(None, [label, species])), spectra[label]
+        axes, line = rows[quantities.index(units)], style.line(index)
+        for curve in curves:
+            mark = style.marker(index if spectrum.combined else modes.index(curve.mode))
+            _draw_curve(axes, curve, line | ({"ls": "none"} if spectrum.combined else {}) | mark, len(groups) > 1)
+        if fit := spectrum.fits.get(species):
+            _draw_fit(axes, fit, line)
+            name += f"\nindex {fit.index:.2f} ± {fit.index_error:.2f}"
+        own = style.marker(index) | ({} if fit else {"ls": "none"}) if spectrum.combined else {}
+        keys[units].append((Line2D([], [], **line | own), name))
+    keys[quantities[0]] += [
+        (Line2D([], [], color="0.3", ls="none", ms=5, **style.marker(n)), mode) for n, mode in enumerate(modes)
     ]
-    keys += [upper_limit_key(axes, "upper limit\n(84 %)")] if any_limit else []
-    figure.legend(handles=keys, loc="outside right center", fontsize="small")
-    values = np.concatenate(heights)
-    edges = np.concatenate([curve.edges for curve in spectrum.curves])
-    axes.set(
-        xlim=(edges.min() / 1.3, edges.max() * 1.3),
-        ylim=(values.min() / 4, values.max() * 3) if len(values) else (1e-9, 1),
-    )
-    axes.set(xscale="log", yscale="log", xlabel="Energy (MeV/nucleon)", ylabel=AXIS_LABELS[INTENSITY_UNITS])
-    axes.grid(alpha=0.25)
+    for axes, units, y in zip(rows, quantities, chosen.y(len(rows)), strict=True):
+        curves = [curve for each in groups.values() for curve in each if curve.units == units]
+        if any(curve.as_series().is_upper_limit().any() for curve in curves):
+            keys[units].append((style.upper_limit_key(axes), "upper limit (84 %)"))
+        _scale_values(axes, curves, y)
+        style.legend_beside(axes, keys[units])
+    edges = np.concatenate([curve.edges for each in groups.values() for curve in each])
+    log = chosen.x().is_log(True)
+    span = (edges.min() / 1.3, edges.max() * 1.3) if log else (0, edges.max() * 1.05)
+    rows[-1].set(xscale="log" if log else "linear", xlabel=style.ENERGY_LABEL)
+    rows[-1].set_xlim(chosen.x().within(*span))
     return figure
+
+
+def _draw_curve(axes: Axes, curve: Curve, look: Look, among_others: bool) -> None:
+    series, shade = curve.as_series(), look["color"]
+    unseen, (lower, upper) = series.is_upper_limit(), series.limits()
+    seen, low, high = curve.value > 0, curve.edges[:-1], curve.edges[1:]
+    centre = np.sqrt(low * high)
+    widths, lengths = style.bars(centre, low, high), style.bars(curve.value, lower, upper)
+    axes.errorbar(centre[seen], curve.value[seen], lengths[:, seen], widths[:, seen], "none", ecolor=shade, lw=0.7)
+    axes.plot(centre, np.where(seen, curve.value, np.nan), ms=4.5, lw=0.8, alpha=0.85, **look)
+    if unseen.any():
+        axes.hlines(upper[unseen], low[unseen], high[unseen], shade, lw=0.5, alpha=0.45)
+        style.draw_upper_limits(axes, centre[unseen], upper[unseen], shade, alpha=0.45)
+        if among_others:
+            axes.plot(centre[unseen], upper[unseen], ms=3, alpha=0.45, **look | {"ls": "none"})
+
+
+def _draw_fit(axes: Axes, fit: Fit, line: Look) -> None:
+    energy = np.geomspace(fit.e_min, fit.e_max, 100)
+    axes.plot(energy, fit.at(energy), lw=1, gid="fit", **line)
+
+
+def _scale_values(axes: Axes, curves: list[Curve], y: Axis) -> None:
+    values = np.concatenate([style.heights(curve.as_series()) for curve in curves])
+    values = values[values > 0]
+    if y.is_log(True):
+        axes.set_yscale("log")
+        axes.set_ylim(y.within(*((values.min() / 4, values.max() * 3) if len(values) else (1e-9, 1))))
+    else:
+        axes.set_ylim(y.within(0, axes.get_ylim()[1]))
+    axes.set_ylabel(style.AXIS_LABELS[curves[0].units])
+    axes.grid(alpha=0.25)

@@ -1,34 +1,65 @@
 """Time histories, and anisotropy as a time series and a polar plot."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from crs_core.analysis.anisotropy import Anisotropy
+from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory
 from crs_core.basics.arrays import Array
-from crs_core.basics.user_times import MS_PER_DAY, CalendarStep
-from crs_core.output.style import AXIS_LABELS, bars, colour, draw_upper_limits, new_figure, upper_limit_key
+from crs_core.output.scales import Axis, Scales
+from crs_core.output.style import (
+    AXIS_LABELS,
+    bars,
+    colour,
+    draw_upper_limits,
+    figure_of,
+    heights,
+    legend_beside,
+    line,
+    marker,
+    members,
+    new_figure,
+    upper_limit_key,
+)
+from crs_core.output.time_axis import TimeAxis, averages
 
-_MOST_ERROR_BARS = 400
+_MOST_ERROR_BARS, _MOST_MARKERS = 400, 30
 _DECADES_FOR_LOG = 1.3
 _MOST_AMPLITUDE = 2.25  # what the sectors give when one has all the counts
+_LEGEND_INCHES_A_LETTER, _LEGEND_INCHES = 0.0055, 0.22
 
 
-def draw_history(history: TimeHistory) -> Figure:
+class _Trace(NamedTuple):
+    label: str
+    edges: Array
+    """In the units of the time axis."""
+    series: Series
+
+
+def draw_history(history: TimeHistory | Comparison, **scales: Any) -> Figure:
     """A panel for each kind of quantity."""
-    panels: dict[str, list[Series]] = defaultdict(list)
-    for each in history.series:
-        panels[each.units].append(each)
-    figure = new_figure(history.origin, f"{_interval(history)} averages", (9, 1.4 + 3.4 * len(panels)))
-    rows = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, (units, members) in zip(rows, panels.items(), strict=True):
-        _draw_panel(axes, history.edges, members, AXIS_LABELS.get(units, units))
-    _date_axis(rows[-1], history.edges)
+    chosen, histories, time = Scales(**scales), members(history, TimeHistory), TimeAxis(history)
+    chosen.allow("a time history", "ylim", "yscale")
+    panels: dict[str, list[_Trace]] = defaultdict(list)
+    for label, member in histories.items():
+        for each in member.series:
+            panels[each.units].append(_Trace(": ".join(filter(None, [label, _legend(each)])), time.edges[label], each))
+    # A panel grows with its legend.
+    sizes = [
+        max(3.4, sum(_LEGEND_INCHES + _LEGEND_INCHES_A_LETTER * len(each.label) for each in traces) + 0.5)
+        for traces in panels.values()
+    ]
+    figure = figure_of(history, averages(histories.values()), (10.5, 1.4 + sum(sizes)))
+    rows = figure.subplots(len(panels), sharex=True, squeeze=False, height_ratios=sizes)[:, 0]
+    for axes, (units, traces), y in zip(rows, panels.items(), chosen.y(len(rows)), strict=True):
+        legend_beside(axes, _draw_panel(axes, traces, AXIS_LABELS.get(units, units), y))
+    time.label(rows[-1])
     return figure
 
 
@@ -38,73 +69,96 @@ def draw_anisotropy(result: Anisotropy) -> Figure:
         figure = new_figure(result.origin, f"sectors of {result.rate}", (6.5, 7), period)
         _draw_polar(figure.add_subplot(projection="polar"), result)
         return figure
-    figure = new_figure(result.origin, f"anisotropy of {result.rate}, {_interval(result)} averages", (12, 7), period)
+    figure = new_figure(result.origin, f"anisotropy of {result.rate}, {averages([result])}", (12, 7), period)
     panels = figure.subplot_mosaic(
         [["rate", "polar"], ["amplitude", "polar"], ["phase", "polar"]],
         width_ratios=[1.7, 1],
         per_subplot_kw={"polar": {"projection": "polar"}},
     )
-    _draw_panel(panels["rate"], result.edges, [result["mean_rate"]], AXIS_LABELS[RATE_UNITS])
-    centres = _centres(result.edges)
+    time = TimeAxis(result)
+    above: dict[str, Any] = {"fontsize": "small", "loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+    mean = _Trace("mean rate", time.edges[""], result["mean_rate"])
+    keys = _draw_panel(panels["rate"], [mean], AXIS_LABELS[RATE_UNITS], Axis("y"))
+    panels["rate"].legend(*zip(*keys, strict=True), ncols=3, **above)
+    centres = _centres(mean.edges)
     for n in (1, 2):
         amplitude, phase, shade = result[f"amplitude{n}"], result[f"phase{n}"], colour(n - 1)
         weak, (lower, upper) = amplitude.is_upper_limit(), amplitude.limits()
-        style: dict[str, Any] = {"color": shade, "fmt": "o", "ms": 3, "lw": 0.8}
+        shape = "o^"[n - 1]
+        style: dict[str, Any] = {"color": shade, "fmt": shape, "ms": 4, "lw": 0.8}
         shown = np.where(weak, np.nan, amplitude.value)
         panels["amplitude"].errorbar(centres, shown, bars(shown, lower, upper), label=f"harmonic {n}", **style)
-        draw_upper_limits(panels["amplitude"], centres[weak], np.minimum(upper[weak], _MOST_AMPLITUDE), shade)
+        limits, hollow = np.minimum(upper[weak], _MOST_AMPLITUDE), style | {"mew": 0.6, "mfc": "none"}
+        draw_upper_limits(panels["amplitude"], centres[weak], limits, shade)
+        panels["amplitude"].errorbar(centres[weak], limits, **hollow)
         panels["phase"].errorbar(centres, np.where(weak, np.nan, phase.value), phase.error, **style)
-        panels["phase"].plot(centres[weak], phase.value[weak], "o", ms=3, mew=0.6, mfc="none", color=shade)
+        panels["phase"].errorbar(centres[weak], phase.value[weak], **hollow)
     if any(result[f"amplitude{n}"].is_upper_limit().any() for n in (1, 2)):
         upper_limit_key(panels["amplitude"], "not significant: upper limit, and a hollow phase")
     for quantity, label in (("amplitude", "Amplitude"), ("phase", "Phase (° from the Sun)")):
         panels[quantity].set_ylabel(label)
         panels[quantity].grid(alpha=0.25)
     panels["amplitude"].set_ylim(0, min(panels["amplitude"].get_ylim()[1], _MOST_AMPLITUDE * 1.05))
-    panels["amplitude"].legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    panels["amplitude"].legend(ncols=3, **above)
     panels["phase"].set(ylim=(0, 360), yticks=range(0, 361, 90))
     for name in ("rate", "amplitude"):
         panels[name].sharex(panels["phase"])
         panels[name].tick_params(labelbottom=False)
-    _date_axis(panels["phase"], result.edges)
+    time.label(panels["phase"])
     _draw_polar(panels["polar"], result)
     return figure
 
 
-def _draw_panel(axes: Axes, edges: Array, members: list[Series], label: str) -> None:
-    values = np.concatenate([np.where(each.is_upper_limit(), each.limits()[1], each.value) for each in members])
-    positive, centres = values[values > 0], _centres(edges)
-    log = len(positive) and (values[~np.isnan(values)] >= 0).all() and np.ptp(np.log10(positive)) > _DECADES_FOR_LOG
-    for index, series in enumerate(members):
-        unseen, (lower, upper), few = series.is_upper_limit(), series.limits(), len(centres) <= _MOST_ERROR_BARS
-        shown = np.where(unseen | (bool(log) & (series.value <= 0)), np.nan, series.value)
-        # Each interval is a level of its own, and a NaN breaks the line: nothing is drawn across a gap.
-        x = np.repeat(edges / MS_PER_DAY, 2)[1:-1]
-        axes.plot(x, np.repeat(shown, 2), lw=1.2, label=_legend(series), color=colour(index))
-        if few:
-            axes.errorbar(centres, shown, bars(shown, lower, upper), fmt="none", lw=0.7, ecolor=colour(index))
-        else:
-            low, high = (np.repeat(np.where(np.isnan(shown), np.nan, each), 2) for each in (lower, upper))
-            axes.fill_between(x, low, high, alpha=0.25, lw=0, color=colour(index), rasterized=True)
-        if unseen.any():
-            crowded = {} if few else {"ms": 10, "mew": 0.5, "alpha": 0.5, "rasterized": True}
-            draw_upper_limits(axes, centres[unseen], upper[unseen], colour(index), **crowded)
-        if log and len(zeros := centres[(series.value == 0) & ~unseen]):
-            place = axes.get_xaxis_transform()
-            axes.plot(
-                zeros, np.full(len(zeros), 0.012 + 0.012 * index), "v", ms=3, color=colour(index), transform=place
-            )
+def _draw_panel(axes: Axes, traces: list[_Trace], label: str, y: Axis) -> list[tuple[Any, str]]:
+    """Returns the keys for its legend."""
+    values = np.concatenate([heights(each.series) for each in traces])
+    positive = values[values > 0]
+    wide = len(positive) > 0 and not (values < 0).any() and np.ptp(np.log10(positive)) > _DECADES_FOR_LOG
+    log = y.is_log(bool(wide))
+    keys = [(_draw_trace(axes, each, n, log, len(traces) > 1), each.label) for n, each in enumerate(traces)]
+    if log and (values <= 0).any():
+        keys.append(
+            (Line2D([], [], marker="v", ms=3, ls="none", color="0.4"), "zero" + " or less" * bool((values < 0).any()))
+        )
+    low, high = axes.get_ylim()
+    if any(each.series.is_upper_limit().any() for each in traces):
+        keys.append((upper_limit_key(axes), "upper limit (84 %)"))
+        low, high = min(low, 0), high * 1.1
     if log:
-        axes.set(yscale="log", ylim=(positive.min() / 3, positive.max() * 3))
-        if (values == 0).any():
-            axes.plot([], [], "v", ms=3, color="0.4", label="zero")
-    if any(each.is_upper_limit().any() for each in members):
-        upper_limit_key(axes)
-        if not log:
-            axes.set_ylim(min(axes.get_ylim()[0], 0), axes.get_ylim()[1] * 1.1)
-    axes.set_ylabel(label)
+        low, high = (positive.min() / 3, positive.max() * 3) if len(positive) else (0.1, 10)
+        axes.set_yscale("log")
+    axes.set(ylim=y.within(low, high), ylabel=label)
     axes.grid(alpha=0.25)
-    axes.legend(fontsize="small", loc="best" if len(edges) < 5000 else "upper right")
+    return keys
+
+
+def _draw_trace(axes: Axes, trace: _Trace, index: int, log: bool, among_others: bool) -> Line2D:
+    """Returns its key."""
+    series, centres, shade = trace.series, _centres(trace.edges), colour(index)
+    unseen, (lower, upper), few = series.is_upper_limit(), series.limits(), len(centres) <= _MOST_ERROR_BARS
+    shown = np.where(unseen | (log & (series.value <= 0)), np.nan, series.value)
+    # Each interval is a level of its own, and a NaN breaks the line: nothing is drawn across a gap.
+    x = np.repeat(trace.edges, 2)[1:-1]
+    axes.plot(x, np.repeat(shown, 2), lw=1.2, label=trace.label, **line(index))
+    mark: dict[str, Any] = marker(index) | {"ms": 4} if among_others or len(centres) == 1 else {}
+    if few:
+        axes.errorbar(centres, shown, bars(shown, lower, upper), fmt="none", lw=0.7, ecolor=shade)
+    else:
+        low, high = (np.repeat(np.where(np.isnan(shown), np.nan, each), 2) for each in (lower, upper))
+        axes.fill_between(x, low, high, alpha=0.25, lw=0, color=shade, rasterized=True)
+    if unseen.any():
+        crowded = {} if few else {"ms": 10, "mew": 0.5, "alpha": 0.5, "rasterized": True}
+        draw_upper_limits(axes, centres[unseen], upper[unseen], shade, **crowded)
+    if mark:
+        # Dashes are lost in a jagged line, so some of its points carry a marker too.
+        points = np.flatnonzero(unseen | ~np.isnan(shown))
+        stride = len(points) // _MOST_MARKERS + 1
+        points = points[index % stride :: stride]
+        axes.plot(centres[points], heights(series)[points], ls="none", color=shade, zorder=3, **mark)
+    if log and len(zeros := centres[(series.value <= 0) & ~unseen]):
+        place = axes.get_xaxis_transform()
+        axes.plot(zeros, np.full(len(zeros), 0.012 + 0.012 * index), "v", ms=3, color=shade, transform=place)
+    return Line2D([], [], lw=1.2, **line(index) | mark)
 
 
 def _draw_polar(axes: Any, result: Anisotropy) -> None:
@@ -136,16 +190,8 @@ def _draw_polar(axes: Any, result: Anisotropy) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), fontsize="small")
 
 
-def _date_axis(axes: Axes, edges: Array) -> None:
-    # Matplotlib counts days from 1970, as crs counts milliseconds.
-    dates: Any = AutoDateLocator, ConciseDateFormatter
-    axes.xaxis.set_major_locator(locator := dates[0](tz="UTC"))
-    axes.xaxis.set_major_formatter(dates[1](locator, tz="UTC"))
-    axes.set(xlim=(edges[0] / MS_PER_DAY, edges[-1] / MS_PER_DAY), xlabel="Time (UTC)")
-
-
 def _centres(edges: Array) -> Array:
-    centres: Array = (edges[:-1] + edges[1:]) / 2 / MS_PER_DAY
+    centres: Array = (edges[:-1] + edges[1:]) / 2
     return centres
 
 
@@ -154,13 +200,3 @@ def _legend(series: Series) -> str:
         return series.name
     species, _, modes = (series.family or "").partition(":")
     return f"{species} {series.energy[0]:g}–{series.energy[1]:g} MeV/nucleon" + f" ({modes})" * bool(modes)
-
-
-def _interval(history: TimeHistory) -> str:
-    if isinstance(history.step, CalendarStep):
-        return f"{history.step.count}-{history.step.unit}"
-    seconds = int(history.edges[1] - history.edges[0]) / 1000
-    for unit, size in (("day", 86400), ("hour", 3600), ("minute", 60)):
-        if not seconds % size:
-            return f"{seconds / size:g}-{unit}"
-    return f"{seconds:g}-second"

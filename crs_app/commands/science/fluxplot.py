@@ -1,36 +1,62 @@
 """crs fluxplot"""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from crs_app.arguments import Arguments, Commands, open_store
-from crs_app.commands.science.shared import (
-    DEAD_TIME,
-    EVERY,
-    SERIES_FORMATS,
-    add_analysis,
-    deliver,
-    options_of,
-    settings_of,
-)
+from crs_app.arguments import Arguments, Commands, spacecraft_name
+from crs_app.commands.science import comparing
+from crs_app.commands.science.shared import DEAD_TIME, EVERY, SERIES_FORMATS, add_analysis, deliver, settings_of
+from crs_core.basics.errors import UsageError
+
+if TYPE_CHECKING:
+    from crs_core.analysis.results import Result
+    from crs_core.store.reader import Store
 
 
 def register(commands: Commands) -> None:
-    option = add_analysis(commands, fluxplot, "time histories of rates and intensities", SERIES_FORMATS)
+    option = add_analysis(commands, fluxplot, "time histories of rates and intensities", SERIES_FORMATS, several=True)
     repeated: dict[str, Any] = {"action": "append", "default": []}
+    option("--period", **comparing.PERIOD)
     option("--rate", metavar="EXPRESSION", **repeated, help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP")
-    option("--intensity", "--flux", metavar="BAND", **repeated, help="such as H:10-20 or He4:30-50:IB3, in MeV/nucleon")
+    bands = "such as H:10-20, He4:30-50:IB3 or the ratio He/H:10-20, in MeV/nucleon"
+    option("--intensity", "--flux", metavar="BAND", **repeated, help=bands)
+    imported = "add the imported FTH items whose descriptions hold this text, or all"
+    option("--fth", metavar="TEXT", nargs="?", const="", **repeated, help=imported)
     option("--every", **EVERY)
     option("--dead-time", **DEAD_TIME)
+    option("--ylim", **comparing.YLIM)
+    option("--yscale", **comparing.SCALE, help="default: by the range of the data")
 
 
 def fluxplot(arguments: Arguments) -> int:
-    """Average by summing counts and time, with Poisson errors and limits. --rate and --intensity may be repeated."""
-    from crs_core.analysis import time_history
+    """Average by summing counts and time, with Poisson errors and limits.
 
-    options = options_of(arguments, "every", "dead_time", "raw") | settings_of(arguments)
-    return deliver(
-        arguments,
-        lambda: time_history(
-            open_store(arguments), arguments.spacecraft, arguments.rate, arguments.intensity, **options
-        ),
-    )
+    --rate, --intensity and --fth may be repeated. One that begins with SPACECRAFT= is for that spacecraft alone.
+    """
+    from crs_core import analysis
+
+    names = ("every", "calibration", "dead_time", "raw")
+    options = {name: getattr(arguments, name) for name in names} | settings_of(arguments)
+    named = comparing.spacecraft_of(arguments)
+
+    def compute(store: "Store", spacecraft: str, period: comparing.Period) -> dict[str, "Result"]:
+        rates, bands, items = (
+            _meant_for(spacecraft, named, getattr(arguments, n)) for n in ("rate", "intensity", "fth")
+        )
+        results: dict[str, Result] = {}
+        if rates or bands or not items:
+            results[""] = analysis.time_history(store, spacecraft, rates, bands, **options | period)
+        imported = analysis.imported_histories(store, spacecraft, items, **period) if items else []
+        return results | {"FTH" + f" {n}" * (len(imported) > 1): each for n, each in enumerate(imported, 1)}
+
+    return deliver(arguments, lambda: comparing.compared(arguments, compute))
+
+
+def _meant_for(spacecraft: str, named: list[str], texts: list[str]) -> list[str]:
+    meant = []
+    for text in texts:
+        prefix, sign, rest = text.partition("=")
+        if sign and spacecraft_name(prefix) not in named:
+            raise UsageError(f"{text!r}: {prefix!r} is not among the spacecraft that were named: {', '.join(named)}")
+        if not sign or spacecraft_name(prefix) == spacecraft:
+            meant.append(rest if sign else text)
+    return meant

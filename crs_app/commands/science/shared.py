@@ -1,6 +1,7 @@
 """The options and the output that the analysis commands share."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from crs_app import terminal
@@ -43,10 +44,12 @@ def add_analysis(
     formats: str,
     period: bool = True,
     raw: bool = True,
+    several: bool = False,
 ) -> Callable[..., object]:
-    """Returns the way to add the command's own options."""
+    """Returns the way to add the command's own options. `several` lets it take more than one spacecraft."""
     parser = add_command(commands, function.__name__, function, summary)
-    parser.add_argument("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
+    count: dict[str, Any] = {"nargs": "+", "help": "name several to compare them"} if several else {}
+    parser.add_argument("spacecraft", metavar="SPACECRAFT", type=spacecraft_name, **count)
     parser.add_argument(
         "-o", "--output", metavar="FILE", action="append", required=True, help=f"{formats}; may be repeated"
     )
@@ -68,15 +71,25 @@ def settings_of(arguments: Arguments) -> dict[str, Any]:
 
 def deliver(arguments: Arguments, compute: Callable[[], "Result"]) -> int:
     from crs_core.basics.user_files import suffix_of
-    from crs_core.output.save import ALL_SUFFIXES
+    from crs_core.output.save import ALL_SUFFIXES, PLOTS, format_of
+    from crs_core.output.scales import Scales
 
-    for path in arguments.output:
-        suffix_of(path, ALL_SUFFIXES)
+    figures = [path for path in arguments.output if suffix_of(path, ALL_SUFFIXES) in PLOTS]
+    scales = {each.name: given for each in fields(Scales) if (given := getattr(arguments, each.name, None))}
+    Scales(**scales)
+    if scales and not figures:
+        terminal.warn([f"--{next(iter(scales))} changes only a figure, and none is written"])
     with terminal.progress("Working"):
         result = compute()
         for path in arguments.output:
-            result.save(path)
-    terminal.warn(result.notes)
+            format_of(result, path)
+        # Figures go first, so that axes that do not suit them leave no file behind.
+        for path in dict.fromkeys([*figures, *arguments.output]):
+            result.save(path, **scales)
+    for note in result.notes:
+        terminal.warn([note])
+    for line in result.summary():
+        terminal.say(line)
     source = f" from snapshot {result.origin.snapshot}" * (result.origin.snapshot is not None)
     terminal.say(f"Wrote {', '.join(arguments.output)}{source}" + " (simulated data)" * result.origin.simulated)
     return 0

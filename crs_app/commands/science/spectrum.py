@@ -1,32 +1,64 @@
 """crs spectrum"""
 
-from crs_app.arguments import Arguments, Commands, open_store, whole_number
+from typing import TYPE_CHECKING
+
+from crs_app.arguments import Arguments, Commands, whole_number
+from crs_app.commands.science import comparing
 from crs_app.commands.science.shared import (
     DEAD_TIME,
+    EVERY,
     SERIES_FORMATS,
     SEVERAL,
     add_analysis,
     deliver,
-    options_of,
     settings_of,
 )
+from crs_core.basics.errors import UsageError
+
+if TYPE_CHECKING:
+    from crs_core.analysis.results import Result
+    from crs_core.store.reader import Store
 
 
 def register(commands: Commands) -> None:
-    option = add_analysis(commands, spectrum, "intensity against energy, mode by mode", SERIES_FORMATS)
-    option("--species", **SEVERAL, help="default: H,He4")
+    option = add_analysis(commands, spectrum, "intensity against energy", SERIES_FORMATS, several=True)
+    option("--period", **comparing.PERIOD)
+    option("--species", "--ratio", **SEVERAL, help="species, or ratios such as He/H (default: H,He4)")
     option("--mode", **SEVERAL, default=[], help="default: all that apply")
-    option("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="default: 8")
+    option("--combine", action="store_true", help="pool the modes into one spectrum")
+    option("--bins", metavar="BINS", help="archive, edges such as 3,5,10, or ranges such as 3-5,8-12, in MeV/nucleon")
+    option("--bins-per-decade", metavar="N", type=whole_number(1, 100), default=8, help="without --bins (default: 8)")
+    option("--fluence", action="store_true", help="sum over the time that has data")
+    option(
+        "--fit", metavar="LOW-HIGH", nargs="?", const=True, default=False, help="fit a power law, over all or a range"
+    )
+    option("--every", **EVERY | {"default": None, "help": "make a spectrogram with this interval, such as 1h or 1d"})
     option("--dead-time", **DEAD_TIME)
+    option("--xlim", **comparing.LIMITS, help="of energy")
+    option("--ylim", **comparing.YLIM)
+    option("--zlim", **comparing.LIMITS, help="of a spectrogram's colours")
+    option("--xscale", **comparing.SCALE)
+    option("--yscale", **comparing.SCALE)
 
 
 def spectrum(arguments: Arguments) -> int:
-    """Show each mode apart, so that modes that overlap can be compared."""
+    """Show each mode apart, so that modes that overlap can be compared, or all of them combined.
+
+    --bins, --fit, --every, a ratio, and several spacecraft or periods all imply --combine.
+    """
     from crs_core import analysis
 
-    options = options_of(arguments, "bins_per_decade", "dead_time", "raw") | settings_of(arguments)
-    species = arguments.species or ("H", "He4")
-    return deliver(
-        arguments,
-        lambda: analysis.spectrum(open_store(arguments), arguments.spacecraft, species, arguments.mode, **options),
-    )
+    if arguments.every and (arguments.fit or arguments.fluence):
+        raise UsageError("a spectrogram has no fit or fluence; to get them for several times, repeat --period")
+    names = ("bins", "bins_per_decade", "calibration", "dead_time", "raw")
+    options = {name: getattr(arguments, name) for name in names} | settings_of(arguments)
+    several = len(comparing.spacecraft_of(arguments)) * len(comparing.periods_of(arguments)) > 1
+
+    def compute(store: "Store", spacecraft: str, period: comparing.Period) -> dict[str, "Result"]:
+        source = store, spacecraft, arguments.species or None, arguments.mode
+        if arguments.every:
+            return {"": analysis.spectrogram(*source, every=arguments.every, **options | period)}
+        own = {"combine": arguments.combine or several, "fluence": arguments.fluence, "fit": arguments.fit}
+        return {"": analysis.spectrum(*source, **options | period | own)}
+
+    return deliver(arguments, lambda: comparing.compared(arguments, compute))

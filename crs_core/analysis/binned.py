@@ -1,0 +1,118 @@
+"""Species and their ratios in energy bins, each bin from all the modes that cover it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from crs_core.analysis import energy_bins, intensity, ratios
+from crs_core.analysis.bands import Band, Intensities
+from crs_core.analysis.energy_bins import Bin, BinChoice
+from crs_core.analysis.results import INTENSITY_UNITS, RATIO_UNITS
+from crs_core.analysis.selection import Selection
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.response.stack import Mode
+
+ALL_MODES = "all"
+NO_MODE = "none of those modes measures those species; `crs response` lists which do"
+NO_DATA = "none of those modes has data in that period"
+_PARTS = [each.name for each in fields(Intensities)]
+
+
+@dataclass(frozen=True)
+class Binned:
+    """`found` has a row for each interval and a column for each bin."""
+
+    name: str
+    units: str
+    bins: list[Bin]
+    found: Intensities
+
+
+def species_asked(species: Sequence[str] | str | None, bins: BinChoice | None) -> list[tuple[str, ...]]:
+    """Each as one name, or as the two of a ratio, spelled as results spell them."""
+    if species is None:
+        species = list(energy_bins.ARCHIVE_BINS) if energy_bins.is_archive(bins) else ["H", "He4"]
+    asked = [text.split("/") for text in ([species] if isinstance(species, str) else species)]
+    if wrong := [each for each in asked if len(each) > 2]:
+        raise UsageError(f"{'/'.join(wrong[0])!r} is no ratio; give two species, as in He/H")
+    return list(dict.fromkeys(tuple(Band.named(name, (), ()).name for name in each) for each in asked))
+
+
+def mode_label(chosen: Sequence[Mode], named: bool) -> str:
+    return ",".join(dict.fromkeys(mode.name for mode in chosen)) if named else ALL_MODES
+
+
+def measure(
+    selection: Selection,
+    asked: Sequence[tuple[str, ...]],
+    modes: Sequence[Mode],
+    choice: BinChoice | None,
+    per_decade: int,
+    dead_time: bool | float,
+) -> list[Binned]:
+    """Bins that were chosen are all kept, and are NaN where the modes do not wholly cover them."""
+    bins = {names: _bins(names, modes, choice, per_decade) for names in asked}
+    plans = {(names, name): _plan(name, own, modes, selection) for names, own in bins.items() for name in names}
+    bands = list(dict.fromkeys(band for plan in plans.values() for _, band in plan))
+    if not bands:
+        covers = {name: energy_bins.joined(energy_bins.mode_spans(name, modes).values()) for _, name in plans}
+        ranges = "; ".join(f"{name} {energy_bins.in_words(spans)}" for name, spans in covers.items() if spans)
+        raise UsageError(f"those modes cover none of those bins wholly; they cover {ranges}" if ranges else NO_MODE)
+    measured = dict(zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True))
+    if all(np.isnan(each.value).all() for each in measured.values()):
+        raise CrsError(NO_DATA)
+    results = []
+    for names, own in bins.items():
+        name, shape = "/".join(names), (len(selection), len(own))
+        parts = [_gathered([(at, measured[band]) for at, band in plans[names, each]], shape) for each in names]
+        found = parts[0]
+        if len(names) == 2:
+            found = ratios.divide(name, parts[0], parts[1], selection.note)
+            for (_, top), (_, bottom) in zip(*(plans[names, each] for each in names), strict=False):
+                ratios.note_shared_events(name, top, bottom, selection.note)
+        has_data = (found.coverage > 0).any(axis=0)
+        if not has_data.any():
+            selection.note(f"{name} has no data in this period from those modes")
+        elif choice is not None and (idle := [own[n] for n in np.flatnonzero((found.coverage == 0).all(axis=0))]):
+            selection.note(f"{name}: the modes that cover {energy_bins.in_words(idle)} have no data in this period")
+        if len(kept := np.flatnonzero(has_data | (choice is not None))):
+            found = Intensities(**{part: getattr(found, part)[:, kept] for part in _PARTS})
+            results.append(Binned(name, (INTENSITY_UNITS, RATIO_UNITS)[len(names) - 1], [own[n] for n in kept], found))
+    if not results:
+        raise CrsError(NO_DATA)
+    return results
+
+
+def _bins(names: tuple[str, ...], modes: Sequence[Mode], choice: BinChoice | None, per_decade: int) -> list[Bin]:
+    if choice is None:
+        return energy_bins.covered_bins(names, modes, per_decade)
+    return sorted(set.intersection(*(set(energy_bins.bins_of(choice, name)) for name in names)))
+
+
+def _plan(name: str, bins: list[Bin], modes: Sequence[Mode], selection: Selection) -> list[tuple[list[int], Band]]:
+    """A band for each run of covered bins, with their places."""
+    spans = energy_bins.mode_spans(name, modes)
+    covered = energy_bins.joined(spans.values())
+    places = [n for n, each in enumerate(bins) if energy_bins.is_within(each, covered)]
+    if lacking := [each for n, each in enumerate(bins) if n not in places]:
+        selection.note(
+            f"{name}: the bins {energy_bins.in_words(lacking)} are gaps, since the modes cover "
+            + (f"only {energy_bins.in_words(covered)}" if covered else "none of it")
+        )
+    return [
+        (places[run], band_of(name, edges, spans)) for run, edges in energy_bins.adjoining([bins[n] for n in places])
+    ]
+
+
+def band_of(name: str, edges: Sequence[float], spans: dict[Mode, Bin]) -> Band:
+    """With those of the modes that reach into it."""
+    return Band.named(name, edges, (mode for mode, (low, high) in spans.items() if low < edges[-1] and high > edges[0]))
+
+
+def _gathered(runs: list[tuple[list[int], Intensities]], shape: tuple[int, int]) -> Intensities:
+    whole = {part: np.full(shape, np.nan) for part in _PARTS}
+    for places, found in runs:
+        for part, values in whole.items():
+            values[:, places] = getattr(found, part)
+    return Intensities(**whole)

@@ -1,0 +1,102 @@
+"""Several spacecraft, periods or sources in one figure and one table."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import pyarrow as pa
+
+from crs_core.analysis.results import Result, TimeHistory
+from crs_core.analysis.spectrogram import Spectrogram
+from crs_core.analysis.spectrum import Spectrum
+from crs_core.basics import tables
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import iso
+from crs_core.missions.registry import MISSIONS
+
+_FIELDS = [
+    tables.field("label", "string", "Which of the compared results the row is from"),
+    tables.field("spacecraft", "string", "Whose data it is"),
+]
+
+
+@dataclass(frozen=True)
+class Comparison(Result):
+    """Results of one kind, by label. Each keeps its own origin; `origin` is the first's."""
+
+    members: dict[str, Result]
+    zeros: dict[str, int] | None = None
+    """By label, the time from which a figure counts, in UTC milliseconds since 1970. None for a UTC axis."""
+
+    def __getitem__(self, label: str) -> Result:
+        return self.members[label]
+
+    def table(self) -> pa.Table:
+        """The members' rows in turn, after `label` and `spacecraft`. A column that a member lacks is null."""
+        pieces, origins = [], {}
+        for label, member in self.members.items():
+            table, spacecraft = member.table(), member.origin.spacecraft
+            for place, text in enumerate((label, spacecraft)):
+                table = table.add_column(place, _FIELDS[place], pa.repeat(text, len(table)))
+            pieces.append(table)
+            origins[label] = {"spacecraft": spacecraft} | member.origin.facts()
+        whole = pa.concat_tables(pieces, promote_options="default")
+        return whole.replace_schema_metadata({"origin": json.dumps(origins)})
+
+    def summary(self) -> list[str]:
+        return [f"{label}: {line}" for label, member in self.members.items() for line in member.summary()]
+
+    def caption(self) -> str:
+        return " | ".join(dict.fromkeys(member.caption() for member in self.members.values()))
+
+
+def compare(results: Sequence[Result] | Mapping[str, Result], *, from_start: bool = False) -> Comparison:
+    """Time histories, spectra or spectrograms. Unless you label them, their spacecraft and periods do.
+
+    `from_start` draws each time history against the time since its own start.
+
+    >>> halves = [{"stop": "1978-09-22T00:30"}, {"start": "1978-09-22T00:30"}]
+    >>> compare([spectrum(store, "isee3", "H", combine=True, **each) for each in halves]).save("halves.csv")
+    """
+    members = dict(results) if isinstance(results, Mapping) else _labelled(results)
+    if len({_kind(each) for each in members.values()}) != 1:
+        raise UsageError("compare one or more results of one kind: time histories, spectra or spectrograms")
+    notes = [f"{label}: {note}" for label, each in members.items() for note in each.notes]
+    origins = [each.origin for each in members.values()]
+    origin = replace(origins[0], simulated=any(each.simulated for each in origins))
+    zeros = {label: period_of(each)[0] for label, each in members.items()} if from_start else None
+    return Comparison(origin, notes, members, zeros)
+
+
+def label_of(spacecraft: str | None, period: tuple[int, int] | None) -> str:
+    """From what tells a result from the others."""
+    ends = [iso(time)[:16].replace("T", " ") for time in period or ()]
+    if all(each.endswith("00:00") for each in ends):
+        ends = [each[:10] for each in ends]
+    return ", ".join(filter(None, [spacecraft and MISSIONS[spacecraft].title, " to ".join(ends)]))
+
+
+def period_of(result: Result) -> tuple[int, int]:
+    if isinstance(result, Spectrum):
+        return result.start, result.stop
+    if isinstance(result, TimeHistory):
+        return int(result.edges[0]), int(result.edges[-1])
+    raise UsageError(f"a {type(result).__name__} cannot be compared; time histories, spectra and spectrograms can")
+
+
+def _kind(result: Result) -> type:
+    period_of(result)
+    return next(kind for kind in (Spectrogram, Spectrum, TimeHistory) if isinstance(result, kind))
+
+
+def _labelled(results: Sequence[Result]) -> dict[str, Result]:
+    spacecraft = {each.origin.spacecraft for each in results}
+    dated = len(spacecraft) < len(results)
+    named = len(spacecraft) > 1 or not dated
+    members = {
+        label_of(each.origin.spacecraft if named else None, period_of(each) if dated else None): each
+        for each in results
+    }
+    if len(members) < len(results):
+        raise UsageError("two of those results have the same spacecraft and period; give a dict, to label them")
+    return members

@@ -1,0 +1,92 @@
+"""Flux time histories that were imported from FTH records, as they were written."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core.analysis.archives import span_held
+from crs_core.analysis.results import (
+    IMPORTED_UNITS,
+    INTENSITY_UNITS,
+    RATE_UNITS,
+    RATIO_UNITS,
+    Origin,
+    Series,
+    TimeHistory,
+)
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array, Columns, take
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_times import When
+from crs_core.missions.registry import spacecraft_name
+from crs_core.store.reader import Store, span_of
+
+_TABLE = "flux_history"
+_SPELLINGS = {
+    INTENSITY_UNITS: r"/\W*CM\W*2\W+S(EC)?\W+(SR|STER)\W+MEV(/N\w*)?\W*$",
+    RATE_UNITS: r"\b(1|CTS|COUNTS)\s*/\s*S(EC)?\W*$",
+    RATIO_UNITS: r"/.* \(1\)$",
+}
+_LEAST_MS = 1000
+_MOST_LISTED = 20
+
+
+def imported_histories(
+    store: Store,
+    spacecraft: str,
+    items: Sequence[str] | str = (),
+    *,
+    start: When | None = None,
+    stop: When | None = None,
+) -> list[TimeHistory]:
+    """The items whose descriptions hold one of the texts, or all. Those with the same intervals share a history.
+
+    Nothing is averaged again, since a record gives no exposures. `compare` puts them beside other histories.
+    """
+    spacecraft, (first, last) = spacecraft_name(spacecraft), span_of(start, stop)
+    try:
+        span_held(store, spacecraft, {_TABLE}, first, last)
+    except CrsError as error:
+        raise CrsError(f"{error}; `crs ingest` an FTH file first, or choose another period") from None
+    table = store.table(spacecraft, _TABLE, first, last)
+    rows = tables.unpack(table.select(["time", "value", "error", "interval_s"]))
+    names, titles = (tables.to_numpy(table[each].cast(pa.string())) for each in ("item", "title"))
+    groups: dict[bytes, list[Series]] = defaultdict(list)
+    notes: dict[bytes, list[str]] = defaultdict(list)
+    for name in _chosen(list(dict.fromkeys(names.tolist())), [items] if isinstance(items, str) else items):
+        own = take(rows, names == name)
+        edges, series = _series(name, take(own, np.argsort(own["time"])))
+        groups[edges.tobytes()].append(series)
+        if np.isnan(own["interval_s"]).any():
+            notes[edges.tobytes()].append(f"{name}: a record of one value does not say how long it is; 1 s is shown")
+    simulated = any("SIMULATED" in title for title in set(titles.tolist()))
+    origin = Origin(spacecraft, store.snapshot.number, simulated, imported=True)
+    return [TimeHistory(origin, notes[key], np.frombuffer(key, np.int64), each) for key, each in groups.items()]
+
+
+def _chosen(held: list[str], texts: Sequence[str]) -> list[str]:
+    if not held:
+        raise CrsError("no imported FTH value begins in that period")
+    chosen = []
+    for text in texts or [""]:
+        if not (found := [name for name in held if text.strip().lower() in name.lower()]):
+            listed = "; ".join(held[:_MOST_LISTED]) + "; …" * (len(held) > _MOST_LISTED)
+            raise UsageError(f"no imported item of that period has {text!r} in its description; there are: {listed}")
+        chosen += found
+    return list(dict.fromkeys(chosen))
+
+
+def _series(name: str, rows: Columns) -> tuple[Array, Series]:
+    """With the edges of its intervals. The time between two records is an interval with no data."""
+    starts = rows["time"].astype(np.int64)
+    stops = starts + np.rint(np.nan_to_num(rows["interval_s"] * 1000, nan=_LEAST_MS)).astype(np.int64)
+    stops[:-1] = np.minimum(stops[:-1], starts[1:])
+    edges = np.union1d(starts, stops)
+    value, error = np.full((2, len(edges) - 1), np.nan)
+    places = np.searchsorted(edges, starts)
+    value[places], error[places] = rows["value"], rows["error"]
+    units = next((units for units, text in _SPELLINGS.items() if re.search(text, name.upper())), IMPORTED_UNITS)
+    return edges, Series(name, units, value, error)
