@@ -47,9 +47,8 @@ def time_history(
     """Average by summing counts and time.
 
     `rates` are names or expressions, such as "IAS" or "IAS/IIAS". `intensities` are a species, a range
-    in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3"; or a ratio, such as
-    "He/H:10-20" or "Fe:30-60/O:10-20". `dead_time` is True for
-    Appendix F's corrections, or a dead time in seconds for every rate.
+    in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3"; or a ratio, such as "He/H:10-20" or
+    "Fe:30-60/O:10-20". `dead_time` is True for Appendix F's corrections, or a dead time in seconds for every rate.
 
     Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too,
     and `raw` the readouts that fail the trend check.

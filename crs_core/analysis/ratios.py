@@ -1,6 +1,7 @@
 """One intensity over another, such as He/H."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def divide(name: str, top: Intensities, bottom: Intensities, note: Callable[[str
             f"{name}: in {uneven:,} of {value.size:,} values its two parts have data for different times,"
             " so the ratio holds only if the intensities were steady"
         )
-    return Intensities(value, error, top.events, lower, upper, np.full(value.shape, np.nan), least)
+    unknown = np.full(value.shape, np.nan)
+    return replace(top, value=value, error=error, lower=lower, upper=upper, exposure=unknown, coverage=least)
 
 
 def note_shared_events(name: str, top: Band, bottom: Band, note: Callable[[str], None]) -> None:

@@ -168,7 +168,7 @@ def spectrum(
     """
     spacecraft = spacecraft_name(spacecraft)
     asked, chosen = binned.species_asked(species, bins), modes_named(modes_of(spacecraft, settings), list(modes))
-    fitted = (0, np.inf) if fit is True else None if fit is False else energy_bins.energy_range(fit)
+    fitted = (0, np.inf) if fit is True else energy_bins.energy_range(fit) if fit else None
     has_ratio = [len(each) > 1 for each in asked]
     if (fitted or fluence) and asked and all(has_ratio):
         raise UsageError("a ratio has no fluence and is not fitted; name a species too, or leave that option out")
@@ -218,9 +218,8 @@ def _by_mode(
 
 def _curve(name: str, mode: str, edges: Sequence[float], found: Intensities, run: slice, units: str) -> Curve:
     parts = {part: getattr(found, part)[0, run] for part in ("value", "error", "events", *_QUALIFIERS)}
-    return Curve(
-        name, mode, np.array(edges), units=units, **parts | ({"exposure": None} if units == RATIO_UNITS else {})
-    )
+    curve = Curve(name, mode, np.array(edges), units=units, **parts)
+    return replace(curve, exposure=None) if units == RATIO_UNITS else curve
 
 
 def _as_fluence(curve: Curve, seconds: float) -> Curve:

@@ -17,7 +17,7 @@ from crs_core.output import style
 from crs_core.output.scales import Axis, Scales
 from crs_core.output.time_axis import TimeAxis, averages
 
-_NO_EVENTS = "0.8"
+_COLOURS, _NO_EVENTS = "viridis", "0.8"
 
 
 def draw_spectrogram(result: Spectrogram | Comparison, **scales: Any) -> Figure:
@@ -30,12 +30,11 @@ def draw_spectrogram(result: Spectrogram | Comparison, **scales: Any) -> Figure:
     (y,) = chosen.y(1)
     for axes, (label, name, bins) in zip(rows, panels, strict=True):
         alike = np.concatenate([each.value for _, other, own in panels if other == name for each in own])
-        colours = ScalarMappable(_norm(alike[alike > 0], chosen.z()), "viridis")
-        _draw_panel(axes, time.edges[label], bins, colours, y)
+        norm = _norm(alike[alike > 0], chosen.z())
+        _draw_panel(axes, time.edges[label], bins, norm, y)
         axes.set_title(": ".join(filter(None, [label, name])), loc="left", size="medium")
-        figure.colorbar(colours, ax=axes, pad=0.015, extend="both" if chosen.zlim else "neither").set_label(
-            style.AXIS_LABELS[bins[0].units], size="small"
-        )
+        bar = figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, extend="both" if chosen.zlim else "neither")
+        bar.set_label(style.AXIS_LABELS[bins[0].units], size="small")
     keys = [Patch(fc=shade, ec="0.4", label=text) for shade, text in ((_NO_EVENTS, "no events"), ("white", "no data"))]
     rows[0].legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize="small")
     time.label(rows[-1])
@@ -47,12 +46,13 @@ def _norm(positive: Array, z: Axis) -> Normalize:
     return LogNorm(*z.within(low, high)) if z.is_log(True) else Normalize(*z.within(0, high))
 
 
-def _draw_panel(axes: Axes, times: Array, bins: list[Series], colours: ScalarMappable, y: Axis) -> None:
+def _draw_panel(axes: Axes, times: Array, bins: list[Series], norm: Normalize, y: Axis) -> None:
     energies, grey = np.array([each.energy for each in bins]), ListedColormap([_NO_EVENTS])
     for energy, each in zip(energies, bins, strict=True):
         value = each.value[None]
         axes.pcolormesh(times, energy, np.where(value == 0, 0, np.nan), cmap=grey, vmin=0, vmax=1, rasterized=True)
         seen = np.where(value > 0, value, np.nan)
-        axes.pcolormesh(times, energy, seen, cmap=colours.cmap, norm=colours.norm, rasterized=True, gid="values")
+        axes.pcolormesh(times, energy, seen, cmap=_COLOURS, norm=norm, rasterized=True)
     axes.set(yscale="log" if y.is_log(True) else "linear", ylabel=style.ENERGY_LABEL)
     axes.set_ylim(y.within(energies.min(), energies.max()))
+    style.plain_ticks(axes.yaxis)

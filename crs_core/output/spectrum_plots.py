@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from crs_core.analysis.comparison import Comparison
+from crs_core.analysis.comparison import Comparison, label_of
 from crs_core.analysis.power_law import Fit
 from crs_core.analysis.results import RATIO_UNITS
 from crs_core.analysis.spectrum import Curve, Spectrum
@@ -16,6 +16,7 @@ from crs_core.output import style
 from crs_core.output.scales import Axis, Scales
 
 Look = dict[str, Any]
+_NO_LINE: Look = {"ls": "none"}
 
 
 def draw_spectrum(result: Spectrum | Comparison, **scales: Any) -> Figure:
@@ -30,20 +31,22 @@ def draw_spectrum(result: Spectrum | Comparison, **scales: Any) -> Figure:
     heights = [1.0 if units == RATIO_UNITS and len(quantities) > 1 else 2.4 for units in quantities]
     modes = list(dict.fromkeys(curve.mode for each in spectra.values() if not each.combined for curve in each.curves))
     periods = {(each.start, each.stop) for each in spectra.values()}
-    size = 9, max(1.7 + 2 * sum(heights), 2 + 0.2 * len(modes) + 0.33 * len(groups))
-    figure = style.figure_of(result, "energy spectra", size, periods.pop() if len(periods) == 1 else None)
+    size = 9, max(1.7 + 2 * sum(heights), 2 + 0.2 * len(modes) + (0.35 if len(periods) == 1 else 0.55) * len(groups))
+    figure = style.figure_of(result, "energy spectra", size, min(periods) if len(periods) == 1 else None)
     rows = figure.subplots(len(quantities), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     keys: dict[str, list[tuple[Any, str]]] = defaultdict(list)
     for index, ((label, species), curves) in enumerate(groups.items()):
         units, name, spectrum = curves[0].units, ": ".join(filter(None, [label, species])), spectra[label]
+        if len(periods) > 1 and (period := label_of(None, (spectrum.start, spectrum.stop))) not in label:
+            name += f"\n{period}"
         axes, line = rows[quantities.index(units)], style.line(index)
         for curve in curves:
             mark = style.marker(index if spectrum.combined else modes.index(curve.mode))
-            _draw_curve(axes, curve, line | ({"ls": "none"} if spectrum.combined else {}) | mark, len(groups) > 1)
+            _draw_curve(axes, curve, line | (_NO_LINE if spectrum.combined else {}) | mark, len(groups) > 1)
         if fit := spectrum.fits.get(species):
             _draw_fit(axes, fit, line)
-            name += f"\nindex {fit.index:.2f} ± {fit.index_error:.2f}"
-        own = style.marker(index) | ({} if fit else {"ls": "none"}) if spectrum.combined else {}
+            name += f"\nindex {fit.index:.3f} ± {fit.index_error:.3f}"
+        own: Look = style.marker(index) | ({} if fit else _NO_LINE) if spectrum.combined else {}
         keys[units].append((Line2D([], [], **line | own), name))
     keys[quantities[0]] += [
         (Line2D([], [], color="0.3", ls="none", ms=5, **style.marker(n)), mode) for n, mode in enumerate(modes)
@@ -54,11 +57,13 @@ def draw_spectrum(result: Spectrum | Comparison, **scales: Any) -> Figure:
             keys[units].append((style.upper_limit_key(axes), "upper limit (84 %)"))
         _scale_values(axes, curves, y)
         style.legend_beside(axes, keys[units])
-    edges = np.concatenate([curve.edges for each in groups.values() for curve in each])
+    bins = np.hstack([[curve.edges[:-1], curve.edges[1:], curve.value] for each in groups.values() for curve in each])
+    edges = bins[:2, ~np.isnan(bins[2]) | np.isnan(bins[2]).all()]
     log = chosen.x().is_log(True)
     span = (edges.min() / 1.3, edges.max() * 1.3) if log else (0, edges.max() * 1.05)
     rows[-1].set(xscale="log" if log else "linear", xlabel=style.ENERGY_LABEL)
     rows[-1].set_xlim(chosen.x().within(*span))
+    style.plain_ticks(rows[-1].xaxis)
     return figure
 
 
@@ -74,7 +79,7 @@ def _draw_curve(axes: Axes, curve: Curve, look: Look, among_others: bool) -> Non
         axes.hlines(upper[unseen], low[unseen], high[unseen], shade, lw=0.5, alpha=0.45)
         style.draw_upper_limits(axes, centre[unseen], upper[unseen], shade, alpha=0.45)
         if among_others:
-            axes.plot(centre[unseen], upper[unseen], ms=3, alpha=0.45, **look | {"ls": "none"})
+            axes.plot(centre[unseen], upper[unseen], ms=3, alpha=0.45, **look | _NO_LINE)
 
 
 def _draw_fit(axes: Axes, fit: Fit, line: Look) -> None:

@@ -6,8 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.results import (
@@ -40,7 +42,7 @@ AXIS_LABELS = {
 # A marker is centred on its point, so this one hangs from it.
 _ARROW = Path([(-0.22, 0), (0.22, 0), (0, 0), (0, -1), (-0.2, -0.62), (0, -1), (0.2, -0.62)], [1, 2, 1, 2, 1, 2, 2])
 _LETTERS_AN_INCH, _MOST_FOOTER_LINES = 18, 4
-_LEGEND_LETTERS = 34
+_LEGEND_LETTERS = 36
 _Kind = TypeVar("_Kind", bound=Result)
 
 
@@ -107,6 +109,15 @@ def legend_beside(axes: Axes, keys: Sequence[tuple[Any, str]]) -> None:
     legend = axes.legend([key for key, _ in keys], labels, fontsize="small", handlelength=3, frameon=False, **place)
     for text in legend.get_texts():
         text.set_parse_math(False)
+
+
+def plain_ticks(axis: Axis) -> None:
+    """1, 2, 5, 10 on a log axis of one to three decades, such as energy's."""
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and 6 < high / low < 1000:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def line(index: int) -> dict[str, Any]:

@@ -26,8 +26,8 @@ class TimeAxis:
             for label, each in members(result, TimeHistory).items()
         }
         short = max(each[-1] for each in days.values()) <= _MOST_DAYS_IN_HOURS
-        self._unit, per_day = (None, 1) if not zeros else ("Hours", 24) if short else ("Days", 1)
-        self.edges = {label: each * per_day for label, each in days.items()}
+        self._unit = ("Hours" if short else "Days") if zeros else None
+        self.edges = {label: each * (24 if self._unit == "Hours" else 1) for label, each in days.items()}
 
     def label(self, axes: Axes) -> None:
         ends = np.concatenate([each[[0, -1]] for each in self.edges.values()])

@@ -88,7 +88,8 @@ def draw_anisotropy(result: Anisotropy) -> Figure:
         style: dict[str, Any] = {"color": shade, "fmt": shape, "ms": 4, "lw": 0.8}
         shown = np.where(weak, np.nan, amplitude.value)
         panels["amplitude"].errorbar(centres, shown, bars(shown, lower, upper), label=f"harmonic {n}", **style)
-        limits, hollow = np.minimum(upper[weak], _MOST_AMPLITUDE), style | {"mew": 0.6, "mfc": "none"}
+        hollow: dict[str, Any] = style | {"mew": 0.6, "mfc": "none"}
+        limits = np.minimum(upper[weak], _MOST_AMPLITUDE)
         draw_upper_limits(panels["amplitude"], centres[weak], limits, shade)
         panels["amplitude"].errorbar(centres[weak], limits, **hollow)
         panels["phase"].errorbar(centres, np.where(weak, np.nan, phase.value), phase.error, **style)

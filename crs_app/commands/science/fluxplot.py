@@ -52,11 +52,19 @@ def fluxplot(arguments: Arguments) -> int:
 
 
 def _meant_for(spacecraft: str, named: list[str], texts: list[str]) -> list[str]:
+    from crs_core.missions.registry import MISSIONS
+
     meant = []
     for text in texts:
         prefix, sign, rest = text.partition("=")
-        if sign and spacecraft_name(prefix) not in named:
-            raise UsageError(f"{text!r}: {prefix!r} is not among the spacecraft that were named: {', '.join(named)}")
-        if not sign or spacecraft_name(prefix) == spacecraft:
-            meant.append(rest if sign else text)
+        try:
+            whose = spacecraft_name(prefix) if sign else None
+        except UsageError:
+            whose = None
+        if whose not in MISSIONS:
+            meant.append(text)
+        elif whose not in named:
+            raise UsageError(f"{text!r}: {whose} is not among the spacecraft that were named: {', '.join(named)}")
+        elif whose == spacecraft:
+            meant.append(rest)
     return meant

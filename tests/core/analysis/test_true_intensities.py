@@ -1,6 +1,5 @@
 """Intensities against the truth: of a separate Monte Carlo's tapes, and of the simulator's under other skies."""
 
-
 import numpy as np
 import pytest
 

@@ -58,16 +58,17 @@ def test_sunpy_reads_a_cdf(run, period, records):
 def test_every_kind_of_cdf_passes_the_istp_linter(run):
     Path("files").mkdir()
     commands = {
-        "timehistory": FLUXPLOT,
+        "timehistory": f"{FLUXPLOT} --intensity He/H:10-20 --intensity H:20-50/H:10-20",
         "spectrum": "spectrum isee3 --mode IA3",
         "anisotropy": "anisotropy isee3 --rate IAS --every 30min",
+        "spectrogram": "spectrum isee3 --species H,He/H --bins 5,10,20,50 --every 30min",
     }
     for kind, command in commands.items():
         run(f"{command} -o files/isee3_tyh_simulated-{kind}_19781231_v01.cdf")
     linter = Path(sys.executable).with_name("astralint")
     subprocess.run([linter, "lint", "files", "--suite", "ISTP", "--output", "json", "--dest", "lint.json"], check=True)
     findings = json.loads(Path("lint.json").read_text())["findings"]
-    assert len({each["file"] for each in findings}) == 3
+    assert len({each["file"] for each in findings}) == 4
     assert {each["reference"] for each in findings if each["severity"] != "INFO"} <= ARCHIVE_WARNINGS
 
 
