@@ -9,7 +9,7 @@ from starlette.datastructures import QueryParams
 
 from crs_core import analysis
 from crs_core.analysis import expressions
-from crs_core.analysis.fluxplot import parse_band
+from crs_core.analysis.fluxplot import parse_intensity
 from crs_core.analysis.histogram import CHANNELS
 from crs_core.analysis.housekeeping import housekeeping_units
 from crs_core.analysis.results import Result
@@ -128,7 +128,7 @@ class View:
             else:
                 check_choice("mode" if self.kind == "matrix" else "housekeeping quantity", name, self.choices)
         for band in self.listed("intensity"):
-            parse_band(band, modes_of(self.spacecraft, self.settings))
+            parse_intensity(band, modes_of(self.spacecraft, self.settings))
         # The years that a page can show hold few months.
         step = None if self.kind == "matrix" else to_step(self.every)
         if isinstance(step, int) and self.stop - self.start > step * most_intervals:

@@ -124,7 +124,7 @@ def test_single_readouts_move_nothing(spiky):
 def test_a_result_is_indexed_by_the_text_that_asked_for_it(spiky):
     rates, bands = [" ias / iias", "IAS / IIAS", "ias[any]"], ["Fe:15-30", "fe56 15.0-30", "he:30-50:ib3"]
     found = history(spiky, rates, bands)
-    names = ["IAS / IIAS", "IAS / IIAS", "IAS[ANY]", "Fe56:15-30", "Fe56:15-30", "He4:30-50:IB3"]
+    names = ["IAS / IIAS", "IAS / IIAS", "IAS[ANY]", "Fe56:15-30", "Fe56:15-30", "He:30-50:IB3"]
     assert [found[text].name for text in rates + bands] == [found[name].name for name in names] == names
     assert len(set(found.table().column_names)) == found.table().num_columns
     with pytest.raises(KeyError, match="Fe56:15-30"):
