@@ -28,13 +28,17 @@ def register(commands: Commands) -> None:
         metavar="LIST",
         help="for ency: all (the default), raw, all-but-raw, coincidence, summary, history, events, or data types as 2,5-11",
     )
+    exporter.add_argument("--tags", action="store_true", help="for events: add columns for what their tags say")
+    exporter.add_argument(
+        "--where", metavar="CONDITIONS", action="append", help="for events: choose by tags, as in sector=0-3,guard=none"
+    )
 
 
 def export(arguments: Arguments) -> int:
     """Write the rows of the volumes that start in the period. The table `ency` writes them as a classic tape."""
     from crs_core.missions.registry import MISSIONS
     from crs_core.output.classic_tapes import FTH_SUFFIXES, export_ency, export_fth
-    from crs_core.output.listings import period_notes
+    from crs_core.output.listings import period_notes, tagged_events
     from crs_core.output.table_files import write_table
 
     store, table = open_store(arguments), (arguments.spacecraft, arguments.table)
@@ -45,6 +49,9 @@ def export(arguments: Arguments) -> int:
         period = arguments.at, arguments.at + 1
     if arguments.verses is not None and arguments.table != "ency":
         raise UsageError("--verses goes with the table ency")
+    where = ",".join(arguments.where) if arguments.where else None
+    if (by_tags := arguments.tags or where is not None) and arguments.table != "events":
+        raise UsageError("--tags and --where go with the table events")
     own = MISSIONS[table[0]].views.exports.get(table[1]) if table[0] in MISSIONS else None
     with terminal.progress(f"Exporting {arguments.table}"):
         if arguments.table == "ency":
@@ -56,6 +63,9 @@ def export(arguments: Arguments) -> int:
             simulated = any("SIMULATED" in title for title in history["title"].unique().to_pylist())
             export_fth(history, arguments.spacecraft, output, simulated)
             amount = counted(len(history), "row")
+        elif by_tags:
+            events = tagged_events(store, arguments.spacecraft, period, where, arguments.tags)
+            amount = counted(write_table(output, *events), "row")
         elif own and output.lower().endswith(own.suffixes):
             amount = counted(own.write(store, output, *period), own.noun)
         else:

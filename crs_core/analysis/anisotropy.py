@@ -3,15 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
-from crs_core.analysis import poisson
+from crs_core.analysis import archives, poisson
 from crs_core.analysis.results import RATE_UNITS, Series, TimeHistory, ratio, where_exposed
 from crs_core.analysis.selection import Rate, Selection
+from crs_core.basics import tables
 from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
-from crs_core.missions.registry import MISSIONS, spacecraft_name
+from crs_core.missions.registry import CURVES, MISSIONS, spacecraft_name
 from crs_core.store.reader import Store
 
 HARMONICS = (1, 2)
@@ -25,13 +27,19 @@ class Anisotropy(TimeHistory):
 
     rate: str
     look: Array
-    """Where each sector's centre looks, in radians from the Sun in the sense of the spin."""
+    """Where each sector's centre looks, in radians from `zero` in the sense of the spin."""
     sectors: Series
     """Each sector's rate over the whole period."""
     overall: list[Series]
     """The harmonics of those."""
     polar: bool = False
     """Draw the polar plot alone, without the time series."""
+    zero: str = "Sun"
+    """What the angles are counted from."""
+
+    def table(self) -> pa.Table:
+        table, about = super().table(), tables.field("phases_from", "string", "What the phases are counted from")
+        return table.append_column(about, pa.repeat(self.zero, len(table)))
 
 
 def anisotropy(
@@ -48,26 +56,36 @@ def anisotropy(
 ) -> Anisotropy:
     """A phase is the look direction of the greatest rate, in degrees from the Sun in the sense of the spin.
 
+    Where no source ties the sectors to the Sun, the result's `zero` and its notes say what stands in its place.
     `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
 
     >>> [each.name for each in anisotropy(store, "isee3", "IAS", every="15min").series]
     ['mean_rate', 'amplitude1', 'phase1', 'amplitude2', 'phase2']
     """
     spinning = {name: mission.sectors for name, mission in MISSIONS.items() if mission.sectors}
-    if (layout := spinning.get(spacecraft_name(spacecraft))) is None:
-        raise UsageError(f"only {' or '.join(spinning)} spins and has sectored rates")
+    if (layout := spinning.get(spacecraft := spacecraft_name(spacecraft))) is None:
+        raise UsageError(f"that spacecraft has no sectored rates; try {', '.join(spinning)}")
     check_choice("sectored rate", name := rate.strip().upper(), layout.rates)
-    selection = Selection(store, spacecraft, start, stop, every, calibration, raw)
-    sums = selection.sums(Rate(f"{name}({n + 1})") for n in range(layout.count)).values()
-    counts, seconds = np.column_stack([each.counts for each in sums]), np.column_stack([each.seconds for each in sums])
+    names = [f"{name}({n + 1})" for n in range(layout.count)]
+    if spacecraft in CURVES:
+        sums = archives.sector_sums(store, spacecraft, names, layout.locked, every, (start, stop), calibration)
+    else:
+        sums = _sums_of_volumes(Selection(store, spacecraft, start, stop, every, calibration, raw), names)
+    counts, seconds, notes = sums.counts, sums.seconds, sums.notes + [layout.note] * bool(layout.note)
     look, whole = layout.centres(name), (counts.sum(axis=0, keepdims=True), seconds.sum(axis=0, keepdims=True))
-    coverage = where_exposed(seconds.min(axis=1), np.min([each.coverage for each in sums], axis=0))
+    coverage = where_exposed(seconds.min(axis=1), sums.coverage.min(axis=1))
     series = [replace(each, coverage=coverage) for each in harmonics(counts, seconds, look)]
     if np.isnan(series[0].value).all():
-        selection.note(f"no interval has all eight sectors of {name}")
+        notes.append(f"no interval has all eight sectors of {name}")
     sectors = _rate(name, poisson.estimate(whole[0][0], whole[1][0]), whole[1][0])
-    history = selection.origin, selection.notes, selection.edges, series
-    return Anisotropy(*history, name, look, sectors, harmonics(*whole, look), polar, step=selection.step)
+    history = sums.origin, notes, sums.edges, series
+    return Anisotropy(*history, name, look, sectors, harmonics(*whole, look), polar, layout.zero, step=sums.step)
+
+
+def _sums_of_volumes(selection: Selection, names: list[str]) -> archives.SectorSums:
+    sums = selection.sums(map(Rate, names)).values()
+    parts = (np.column_stack([getattr(each, part) for each in sums]) for part in ("counts", "seconds", "coverage"))
+    return archives.SectorSums(selection.origin, selection.notes, selection.edges, selection.step, *parts)
 
 
 def harmonics(counts: Array, seconds: Array, look: Array) -> list[Series]:

@@ -1,6 +1,6 @@
 """Time histories from tables that have no volumes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.text import counted
-from crs_core.basics.user_times import Every, When, length_warnings, to_step
+from crs_core.basics.user_times import MS_PER_DAY, Every, Step, When, length_warnings, to_step
 from crs_core.missions.registry import CURVES
 from crs_core.reduction.curves import Curve
 from crs_core.store.reader import Store, span_of
@@ -32,6 +32,19 @@ class _Sums:
     coverage: Array
     untimed: int
     """The readouts that were left out for want of their seconds."""
+
+
+@dataclass(frozen=True)
+class SectorSums:
+    """The arrays have a row for each interval and a column for each sector."""
+
+    origin: Origin
+    notes: list[str]
+    edges: Array
+    step: Step | None
+    counts: Array
+    seconds: Array
+    coverage: Array
 
 
 def archive_history(
@@ -78,8 +91,48 @@ def archive_history(
             found = _with_exposure(replace(found, lower=lower, upper=upper), parts, all(each.turn for each in used))
         series[name], asked[text] = found, name
         notes += [f"{name} has no data in this period"] * bool(np.isnan(value).all())
-    origin = Origin(spacecraft, store.snapshot.number, calibration=calibration)
+    origin = origin_of(store, spacecraft, (first, last), calibration)
     return TimeHistory(origin, notes, edges, list(series.values()), step=step, asked=asked)
+
+
+def sector_sums(
+    store: Store, spacecraft: str, names: Sequence[str], locked: str, every: Every,
+    period: tuple[When | None, When | None], calibration: bool,
+) -> SectorSums:  # fmt: skip
+    """Without the readouts of times when the column `locked` of the housekeeping is 0."""
+    (first, last), curves = span_of(*period), [CURVES[spacecraft][name] for name in names]
+    held = span_held(store, spacecraft, {each.table for each in curves}, first, last)
+    edges = interval_edges(first, last, held, step := to_step(every), 1)
+    is_locked, unlocked = _is_set(store, spacecraft, locked, edges), []
+
+    def usable(rows: Columns) -> Array:
+        kept = is_locked(rows["time"])
+        unlocked.append(int(np.count_nonzero(~kept)))
+        return kept
+
+    sums = [_sums(store, spacecraft, *each, edges, calibration, usable) for each in zip(names, curves, strict=True)]
+    left_out = {
+        "of unknown accumulation time": sum(each.untimed for each in sums),
+        f"with the {locked.replace('_', ' ')} off": sum(unlocked),
+    }
+    notes = length_warnings(every)
+    notes += [f"the sectors leave out {counted(number, 'readout')} {why}" for why, number in left_out.items() if number]
+    parts = (np.column_stack([getattr(each, part) for each in sums]) for part in ("total", "exposure", "coverage"))
+    return SectorSums(origin_of(store, spacecraft, (first, last), calibration), notes, edges, step, *parts)
+
+
+def origin_of(store: Store, spacecraft: str, period: tuple[int | None, int | None], calibration: bool) -> Origin:
+    simulated = any(each.simulated for each in store.snapshot.members(*period, spacecraft=spacecraft))
+    return Origin(spacecraft, store.snapshot.number, simulated, calibration=calibration)
+
+
+def _is_set(store: Store, spacecraft: str, flag: str, edges: Array) -> Callable[[Array], Array]:
+    """By time, as the flag last read. One that was never read, or has no name, counts as set."""
+    if not flag:
+        return lambda time: np.ones(len(time), bool)
+    read = store.table(spacecraft, "housekeeping", int(edges[0]) - MS_PER_DAY, int(edges[-1]), ["time", flag])
+    times, is_set = tables.to_numpy(read["time"]), np.append(True, tables.to_numpy(read[flag], 1) != 0)
+    return lambda time: is_set[np.searchsorted(times, time, side="right")]
 
 
 def _with_exposure(series: Series, parts: Sequence[_Sums], timed: bool) -> Series:
@@ -109,10 +162,14 @@ def span_held(store: Store, spacecraft: str, names: set[str], start: int | None,
     return min(each.start for each in members), max(each.stop for each in members)
 
 
-def _sums(store: Store, spacecraft: str, name: str, curve: Curve, edges: Array, calibration: bool) -> _Sums:
+def _sums(
+    store: Store, spacecraft: str, name: str, curve: Curve, edges: Array, calibration: bool,
+    usable: Callable[[Columns], Array] | None = None,
+) -> _Sums:  # fmt: skip
     total, number, exposure, covered_ms = np.zeros((4, len(edges) - 1))
     untimed = 0
     for rows in _rows(store, spacecraft, name, curve, (int(edges[0]), int(edges[-1])), calibration):
+        rows = take(rows, usable(rows)) if usable else rows
         if curve.turn:
             if np.isnan(rows["set_seconds"]).any():
                 raise CrsError(

@@ -13,6 +13,7 @@ from crs_core.missions.classic.fth import FluxTitle
 from crs_core.reduction.curves import Curve
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.format import Format
+from crs_core.reduction.tags import Tag
 from crs_core.response.stack import Mode
 from crs_core.settings.schema import Settings, Telescope
 from crs_core.simulation.scenario import FAULTS, Scenario
@@ -47,6 +48,8 @@ class Telescopes:
     """By rate, where a source gives its dead time."""
     dead_while: Mapping[str, str] = field(default_factory=dict)
     """By telescope, the rate whose dead time is its own."""
+    in_channels: Sequence[Mode] = ()
+    """Modes that a matrix can show though nobody has given their response. Their stacks' sizes mean nothing."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,12 @@ class Sectors:
     rates: Sequence[str]
     count: int
     centres: Callable[[str], Array]
-    """Where each sector of a rate looks, in radians from the Sun in the sense of the spin."""
+    """Where each sector of a rate looks, in radians from `zero` in the sense of the spin."""
+    zero: str = "Sun"
+    note: str = ""
+    """What the user should know of the directions."""
+    locked: str = ""
+    """The column of `housekeeping` that is 0 while the sectors are not tied to the spin."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,8 @@ class Views:
     pulse_heights: Callable[[str, str | None, str | None], PulseHeights] | None = None
     """From a mode and the names of two axes."""
     exports: Mapping[str, Export] = field(default_factory=dict)
+    tags: Sequence[Tag] = ()
+    """Those of its events."""
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,11 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 
 from crs_core.analysis.intervals import moved_ends
-from crs_core.basics import tables
-from crs_core.basics.arrays import within
+from crs_core.analysis.tags import Where, with_tags
 from crs_core.basics.choices import check_choice
-from crs_core.basics.errors import UsageError
 from crs_core.missions.interface import Row
 from crs_core.missions.registry import MISSIONS, TABLES, spacecraft_name
+from crs_core.output.record_listings import chosen_rows
 from crs_core.reduction.chapters import SUBJECT_BITS
 from crs_core.store.reader import Store
 
@@ -36,6 +35,15 @@ def of_store(store: Store, spacecraft: str, view: str | None, start: int | None,
     return table.select(shown).append_column("flags", pa.array(flags, pa.string()))
 
 
+def of_events(
+    store: Store, spacecraft: str, period: tuple[int | None, int | None], where: str | None, tags: bool
+) -> pa.Table:
+    """Without the tags that none of the events has."""
+    schema, pieces = tagged_events(store, spacecraft, period, where, tags)
+    table, stored = pa.concat_tables([schema.empty_table(), *pieces]), store.schema(spacecraft, "events").names
+    return table.select([name for name in schema.names if name in stored or table[name].null_count < len(table)])
+
+
 def period_notes(store: Store, spacecraft: str, columns: list[str], start: int | None, stop: int | None) -> list[str]:
     """Which ends of the period were moved, if a table with these columns is kept by volume."""
     seconds = store.volume_seconds(spacecraft) if "volume" in columns else None
@@ -43,11 +51,20 @@ def period_notes(store: Store, spacecraft: str, columns: list[str], start: int |
 
 
 def in_period(records: pa.Table, start: int | None, stop: int | None) -> pa.Table:
-    if start is None and stop is None:
-        return records
-    if "time" not in records.column_names:
-        raise UsageError("these records carry no time, so --start and --stop cannot choose among them")
-    return records.filter(within(tables.to_numpy(records["time"]), start, stop))
+    return records.take(chosen_rows(records, None, start, stop))
+
+
+def tagged_events(
+    store: Store, spacecraft: str, period: tuple[int | None, int | None], where: str | None, tags: bool
+) -> tuple[pa.Schema, Iterator[pa.Table]]:
+    """The events that meet the conditions, piece by piece, and with their tags as columns if asked."""
+    chosen = Where(spacecraft, where)
+
+    def shown(events: pa.Table) -> pa.Table:
+        return with_tags(spacecraft, chosen.of(events)) if tags else chosen.of(events)
+
+    schema = shown(store.schema(spacecraft, "events").empty_table()).schema
+    return schema, map(shown, store.pieces(spacecraft, "events", *period))
 
 
 def _status_changes(chapters: pa.Table, status_of: Callable[[Row], Iterator[tuple[str, str, bool]]]) -> pa.Table:

@@ -1,20 +1,50 @@
-"""A matrix of pulse heights, with the tracks over it."""
+"""Matrices of pulse heights, with the tracks over them."""
+
+import math
+import textwrap
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from crs_core.analysis.histogram import Matrix
+from crs_core.analysis.matrices import Matrices
 from crs_core.basics.arrays import Array
+from crs_core.basics.user_times import iso
 from crs_core.output.style import colour, new_figure
+
+_PANEL_INCHES = 5.6, 4.9
 
 
 def draw_matrix(matrix: Matrix) -> Figure:
-    title = f"{matrix.title}: {matrix.counts.sum():,} events, compression {matrix.compression}"
-    figure = new_figure(matrix.origin, title, (8.5, 7), (matrix.start, matrix.stop))
-    axes = figure.subplots()
+    figure = new_figure(matrix.origin, _heading(matrix, 85), (8.5, 7), (matrix.start, matrix.stop))
+    _draw_panel(figure, figure.subplots(), matrix)
+    return figure
 
+
+def draw_matrices(matrices: Matrices) -> Figure:
+    panels, count = matrices.panels, len(matrices.panels)
+    columns = count if count <= 3 else math.ceil(math.sqrt(count))
+    rows, periods = math.ceil(count / columns), {(each.start, each.stop) for each in panels}
+    size = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1] + 0.8
+    figure = new_figure(matrices.origin, "matrices", size, min(periods) if len(periods) == 1 else None)
+    for number, matrix in enumerate(panels, 1):
+        axes = figure.add_subplot(rows, columns, number)
+        period = " to ".join(iso(time)[:16].replace("T", " ") for time in (matrix.start, matrix.stop))
+        axes.set_title(f"{number}. {_heading(matrix, 60)}" + f"\n{period} UTC" * (len(periods) > 1), size="small")
+        _draw_panel(figure, axes, matrix)
+    return figure
+
+
+def _heading(matrix: Matrix, width: int) -> str:
+    heading = f"{matrix.title}: {matrix.counts.sum():,} events, compression {matrix.compression}"
+    return "\n".join([heading, *textwrap.wrap(matrix.chosen_by.replace(",", ", "), width)])
+
+
+def _draw_panel(figure: Figure, axes: Axes, matrix: Matrix) -> None:
     def scaled(x: Array, y: Array) -> Array:
         points = np.stack([matrix.axes[0].mev(x), matrix.axes[1].mev(y)] if matrix.in_mev else [x, y], axis=-1)
         return np.maximum(points, floor) if matrix.log else points
@@ -31,14 +61,22 @@ def draw_matrix(matrix: Matrix) -> Figure:
     low, high = (
         (shown.min(axis=0) / 1.2, shown.max(axis=0) * 1.5) if matrix.log else (np.zeros(2), shown.max(axis=0) * 1.08)
     )
+    for n, span in enumerate(matrix.window):
+        if span:
+            edges = np.add(span, [-0.5, 0.5])
+            low[n], high[n] = scaled(edges, edges)[:, n]
+            # On a logarithmic axis, a window at or below the channel of zero energy has no width.
+            high[n] = high[n] if high[n] > low[n] else 2 * low[n]
     for index, (name, channels) in enumerate(matrix.overlays.items()):
         points = scaled(*channels)
         axes.plot(*points.T, color=colour(1), lw=0.6, alpha=0.8, label=None if index else "nominal tracks")
         if len(inside := points[((points >= low) & (points <= high)).all(axis=1)]):
-            axes.annotate(name, tuple(inside[-1]), (3, -3), textcoords="offset points", color=colour(1), weight="bold")
+            label = axes.annotate(name, tuple(inside[-1]), (3, -3), textcoords="offset points")
+            label.set(color=colour(1), weight="bold", in_layout=False)
     scale, unit = "log" if matrix.log else "linear", "MeV" if matrix.in_mev else "channel"
     axes.set(xscale=scale, yscale=scale, xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel=f"{matrix.axes[0].name} ({unit})", ylabel=f"{matrix.axes[1].name} ({unit})")
     if matrix.overlays:
-        axes.legend(loc="upper left" if matrix.log else "upper right", fontsize="small")
-    return figure
+        # Under the axes, beside their label, where no cell can lie.
+        under = axes.transAxes + ScaledTranslation(0, -0.22, figure.dpi_scale_trans)
+        axes.legend(loc="upper right", bbox_to_anchor=(1.02, 0), bbox_transform=under, fontsize="small", frameon=False)

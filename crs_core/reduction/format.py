@@ -9,6 +9,7 @@ import pyarrow as pa
 from crs_core.basics.arrays import Columns
 from crs_core.basics.tables import unpack
 from crs_core.reduction.evidence import Judgement
+from crs_core.reduction.record_fields import Contents
 from crs_core.settings.schema import Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.tapes.findings import Findings
@@ -69,6 +70,8 @@ class Format:
     """Its score in the contest of formats. If there is none, the damage that `records` finds is the measure."""
     check: Callable[[Inputs, bool], list[Judgement]] | None = None
     """Tests the assumptions, and thoroughly if the flag is set. It may use the products up to `checked_in`'s."""
+    contents: Callable[[TapeImage, Settings], Callable[[int], Contents]] | None = None
+    """Gives what stands in a record, from the index of its row in `records`."""
 
     @property
     def checked_in(self) -> str:

@@ -5,8 +5,8 @@ from crs_app.commands.science.shared import EVERY, SERIES_FORMATS, add_analysis,
 
 
 def register(commands: Commands) -> None:
-    option = add_analysis(commands, anisotropy, "harmonics of ISEE-3's sectored rates", SERIES_FORMATS)
-    option("--rate", required=True, help="a sectored rate, such as IAS or ILZ2")
+    option = add_analysis(commands, anisotropy, "harmonics of ISEE-3's or Helios's sectored rates", SERIES_FORMATS)
+    option("--rate", required=True, help="a sectored rate, such as IAS or ILZ2; for Helios, SR1A to SR3H")
     option("--every", **EVERY)
     option("--polar", action="store_true", help="draw the polar plot alone")
 

@@ -1,14 +1,38 @@
 """crs matrix"""
 
-from crs_app.arguments import Arguments, Commands, open_store, whole_number
-from crs_app.commands.science.shared import TABLE_FORMATS, add_analysis, deliver, options_of, settings_of
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from crs_app.arguments import Arguments, Commands, open_store, time, whole_number
+from crs_app.commands.science.shared import SEVERAL, TABLE_FORMATS, add_analysis, deliver, options_of, settings_of
+from crs_core.basics.errors import UsageError
+
+if TYPE_CHECKING:
+    from crs_core.analysis.results import Result
 
 
 def register(commands: Commands) -> None:
     option = add_analysis(commands, matrix, "a histogram of pulse heights", TABLE_FORMATS, raw=False)
-    option("--mode", required=True, help="such as IA3; `crs response` lists them. For Helios, HET or LET")
+    option(
+        "--mode",
+        required=True,
+        **SEVERAL,
+        help="such as IA3 or IA3,IB3; `crs response` lists them. For a VLET, ID2 to IID3; for Helios, HET or LET",
+    )
     option("--gain", choices=("high", "low"), help="a HET's low gain has the nuclei above helium")
-    option("--compression", metavar="N", type=whole_number(1, 4096), help="channels to a cell")
+    option(
+        "--compression",
+        metavar="LIST",
+        type=_factors,
+        action="extend",
+        help="channels to a cell; several, as in 1,4,16, give a panel each",
+    )
+    option(
+        "--period", metavar="START/STOP", type=_period, action="append", help="a panel for this period; may be repeated"
+    )
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    option("--window", metavar="CHANNELS", **repeated, help="hold axes or analyzers to channels, as in x=0-255,y=10-80")
+    option("--where", metavar="CONDITIONS", **repeated, help="choose events by tags, as in sector=0-3,guard=none")
     option("--axes", choices=("channel", "mev"), type=str.lower, default="channel")
     option("--log", action="store_true", help="logarithmic axes")
     for axis in "xy":
@@ -23,12 +47,31 @@ def matrix(arguments: Arguments) -> int:
     """Histogram a mode's events by two of their pulse heights, with the elements' tracks over them."""
     from crs_core import analysis
 
-    options = options_of(arguments, "gain", "compression", "x", "y", "log", "gamma") | settings_of(arguments)
+    if arguments.period and (arguments.start, arguments.stop) != (None, None):
+        raise UsageError("--period takes the place of --start and --stop")
+    options = options_of(arguments, "gain", "x", "y", "log", "gamma") | settings_of(arguments)
+    period = options.pop("start"), options.pop("stop")
     options |= {
+        "periods": arguments.period or [period],
+        "compressions": arguments.compression or [None],
         "in_mev": arguments.axes == "mev",
         "with_tracks": not arguments.no_tracks,
         "tolerance": arguments.consistency,
+        **{name: ",".join(given) if (given := getattr(arguments, name)) else None for name in ("where", "window")},
     }
-    return deliver(
-        arguments, lambda: analysis.matrix(open_store(arguments), arguments.spacecraft, arguments.mode, **options)
-    )
+
+    def compute() -> "Result":
+        found = analysis.matrices(open_store(arguments), arguments.spacecraft, arguments.mode, **options)
+        return found.panels[0] if len(found.panels) == 1 else found
+
+    return deliver(arguments, compute)
+
+
+def _factors(text: str) -> list[int]:
+    return [whole_number(1, 4096)(each.strip()) for each in text.split(",")]
+
+
+def _period(text: str) -> tuple[int, int]:
+    if len(ends := text.split("/")) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is no period; try 1979-03-05/1979-03-07")
+    return time(ends[0]), time(ends[1])

@@ -1,7 +1,7 @@
 """Helios's formats, tables and curves."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,9 @@ from crs_core.missions.helios.orbit_label import ORBIT
 from crs_core.reduction.curves import Curve
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Format, Inputs, Product, Stage
+from crs_core.reduction.record_fields import Contents, fields_of
 from crs_core.reduction.record_tables import list_records, plain_work, trusted
+from crs_core.settings.schema import Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import TapeImage
@@ -83,6 +85,17 @@ def _list_records(kind: Kind, image: TapeImage, options: TapeOptions) -> tuple[p
     return list_records(image, records.times(header["day"], header["ms"]), modes), image.findings
 
 
+def _contents(kind: Kind, image: TapeImage, settings: Settings) -> Callable[[int], Contents]:
+    image = records.sound_records(image, kind)
+    header = records.headers(image)
+
+    def contents(index: int) -> Contents:
+        dtype = record_layout(kind, int(header["telemetry_format"][index]), int(header["pha_to_rate_ratio"][index]))
+        return Contents(data := image.record(index), fields_of(np.frombuffer(data, dtype, 1)[0]))
+
+    return contents
+
+
 def _experiment7_format(kind: Kind) -> Format:
     return Format(
         f"helios-{kind.lower()}",
@@ -94,6 +107,7 @@ def _experiment7_format(kind: Kind) -> Format:
         partial(_list_records, kind),
         collection="helios-experiment7",
         check=partial(_check, kind),
+        contents=partial(_contents, kind),
     )
 
 

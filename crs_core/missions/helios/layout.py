@@ -61,6 +61,8 @@ _SECTORED_TURNS = {"SR1": 4, "SR2": 8, "SR3": 8, "SXRY": 1}
 _UNSECTORED_TURNS = (1, 2, 2, 2, 2, 2, 2, 2, 2, 8, 2, 2, 2, 8, 4, 4, 8, 4, 4, 1)
 SECTORS = 8
 SECTORED_WORDS = 32
+SECTOR_CENTRES = 2 * np.pi * (np.arange(SECTORS) + 0.5) / SECTORS
+"""In radians of roll. Sector 1 is the first 45° after the roll index pulse."""
 
 
 def _names_in_set(sequence_id: int) -> list[str]:

@@ -12,8 +12,9 @@ MISSIONS = [
         aliases=(f"H{number}", f"Helios {letter}", f"Helios {'I' * number}"),
         formats=formats.FORMATS,
         tables=formats.TABLES,
+        sectors=views.SECTORS,
         simulator=Simulator(simulator.simulate, faults=frozenset()),
-        views=Views(curves=formats.CURVES, pulse_heights=views.pulse_heights),
+        views=Views(curves=formats.CURVES, pulse_heights=views.pulse_heights, tags=views.TAGS),
     )
     for name, number, letter in zip(SPACECRAFT, (1, 2), "AB", strict=True)
 ]

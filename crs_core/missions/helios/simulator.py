@@ -8,6 +8,7 @@ from crs_core.basics.user_times import MS_PER_DAY, to_ms
 from crs_core.missions.helios import accumulation, layout
 from crs_core.missions.helios.accumulation import SETS
 from crs_core.reduction.compressed_rates import code_of_counts, counts_of_code
+from crs_core.simulation import sky
 from crs_core.simulation.scenario import Scenario
 from crs_core.tapes import simh
 
@@ -44,11 +45,20 @@ def simulate(scenario: Scenario) -> bytes:
 
     middles = time[:, None] + cycle_ms * (np.arange(SETS) + 0.5) / SETS
     seconds = np.nan_to_num(accumulation.seconds_of_words(header), nan=_X_RAY_SECONDS)
-    mean = QUIET_RATES[layout.NAME_OF_WORD] * seconds[:, None] * _enhancement(middles, scenario)[..., None]
+    mean = _rates_of_words(scenario) * seconds[:, None] * _enhancement(middles, scenario)[..., None]
     counts = np.random.default_rng(scenario.seed).poisson(mean).reshape(pages["rates"].shape)
     code_bits = scenario.settings.helios.rate_code_bits if scenario.settings else 0
     pages["rates"] = code_of_counts(counts, code_bits) if code_bits else counts_of_code(12)[code_of_counts(counts)]
     return b"".join(simh.frame([map(bytes, rows.view(np.uint8).reshape(len(rows), -1))]))
+
+
+def _rates_of_words(scenario: Scenario) -> Array:
+    """By set and word. The particles' sectors share the rate of the first, shaped by the anisotropy."""
+    rates = QUIET_RATES[layout.NAME_OF_WORD]
+    weights = sky.sector_weights(layout.SECTOR_CENTRES, 2 * np.pi / layout.SECTORS, scenario)
+    for first in range(0, layout.SECTORED_WORDS - layout.SECTORS, layout.SECTORS):
+        rates[:, first : first + layout.SECTORS] = rates[:, first, None] * weights
+    return np.asarray(rates)
 
 
 def _enhancement(time: Array, scenario: Scenario) -> Array:

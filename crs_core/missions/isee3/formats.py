@@ -8,7 +8,7 @@ import numpy as np
 
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns
-from crs_core.missions.isee3 import commands, edr, frames, layout, power, rates, telemetry
+from crs_core.missions.isee3 import commands, contents, edr, frames, layout, power, rates, telemetry
 from crs_core.missions.isee3.assumptions import check
 from crs_core.missions.isee3.events import RATE_OF_TYPE, event_slots
 from crs_core.missions.isee3.introductions import chapter_fields
@@ -114,6 +114,7 @@ EDR = Format(
     edr.list_records,
     fit=edr.fit,
     check=check,
+    contents=contents.of_edr,
 )
 FRAMES = Format(
     "isee3-frames",
@@ -125,4 +126,5 @@ FRAMES = Format(
     frames.list_records,
     fit=lambda image: image.fit(frames.bytes_explained(image)),
     check=check,
+    contents=contents.of_frames,
 )

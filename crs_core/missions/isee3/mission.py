@@ -4,7 +4,7 @@ import re
 
 from crs_core.missions.classic import fth
 from crs_core.missions.interface import Mission, Sectors, Simulator, Telescopes, Views
-from crs_core.missions.isee3 import formats, layout, sectors, simulator, telescopes, views
+from crs_core.missions.isee3 import formats, layout, sectors, simulator, tags, telescopes, views
 from crs_core.missions.isee3.classic import ISEE3
 
 MISSIONS = [
@@ -20,11 +20,15 @@ MISSIONS = [
         tables={**formats.INSTRUMENT.tables, "flux_history": fth.FIELDS},
         instrument=formats.INSTRUMENT,
         bit_rates=layout.BIT_RATE_OF_FLAG,
-        telescopes=Telescopes(telescopes.NAMES, telescopes.modes),
+        telescopes=Telescopes(telescopes.NAMES, telescopes.modes, in_channels=views.VLET_MODES),
         sectors=Sectors(sectors.SECTORED_RATES, sectors.SECTORS, sectors.sector_centres),
         dialect=ISEE3,
         flux_title=fth.FluxTitle("ISEE-3", re.compile(r"\bISEE[-_ ]*[3C]\b", re.IGNORECASE)),
         simulator=Simulator(simulator.simulate, stand_in=simulator.STAND_IN),
-        views=Views(status=views.status, chapter_columns=("bit_rate", "het_temp_c", "vlet_temp_c", "spin_period_s")),
+        views=Views(
+            status=views.status,
+            chapter_columns=("bit_rate", "het_temp_c", "vlet_temp_c", "spin_period_s"),
+            tags=tags.TAGS,
+        ),
     )
 ]

@@ -1,9 +1,16 @@
-"""ISEE-3's status, in words."""
+"""ISEE-3's status in words, and its VLETs in channels."""
 
 from collections.abc import Iterator
 
 from crs_core.missions.interface import Row
-from crs_core.missions.isee3 import commands
+from crs_core.missions.isee3 import commands, telescopes
+from crs_core.settings.schema import Telescope
+
+# With a channel for the unit of energy, an event has three parameters if E reads 1 or more.
+_ONES = dict.fromkeys(("DI", "DII", "E"), 1.0)
+_IN_CHANNELS = Telescope(thickness_mm=_ONES, mev_per_channel=_ONES, geometry_cm2_sr={"DII": 1.0, "E": 1.0})
+_VLETS = dict.fromkeys(("VLET-I", "VLET-II"), _IN_CHANNELS)
+VLET_MODES = [mode for mode in telescopes.modes(_VLETS) if mode.stack.telescope in _VLETS]
 
 
 def status(chapter: Row) -> Iterator[tuple[str, str, bool]]:

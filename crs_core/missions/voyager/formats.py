@@ -5,7 +5,7 @@ import pyarrow as pa
 
 from crs_core.basics import tables
 from crs_core.basics.arrays import Columns, latest_known
-from crs_core.missions.voyager import edr, layout, rates, telemetry
+from crs_core.missions.voyager import contents, edr, layout, rates, telemetry
 from crs_core.missions.voyager.check import check
 from crs_core.missions.voyager.events import RATE_OF_TYPE, event_slots
 from crs_core.missions.voyager.monitor import UNKNOWN, mark_blocks
@@ -107,4 +107,5 @@ EDR = Format(
     edr.list_records,
     fit=edr.fit,
     check=check,
+    contents=contents.of_edr,
 )
