@@ -117,8 +117,8 @@ def matrix(
     period = int(selection.edges[0]), int(selection.edges[-1])
     overlays = _overlays(alike, across, up) if with_tracks and calibrated else {}
     origin = selection.origin.with_response(settings)
-    drawn = overlays, in_mev, log, spans.on(names), chosen_by
-    return Matrix(origin, notes, title, *period, axes, compression, filled, counts, *drawn)
+    found = Matrix(origin, notes, title, *period, axes, compression, filled, counts, overlays, in_mev, log)
+    return replace(found, window=spans.on(names), chosen_by=chosen_by)
 
 
 def is_consistent(stack: Stack, signals: Array, tolerance: float, gamma: float = GAMMA) -> Array:

@@ -71,8 +71,7 @@ def _draw_panel(figure: Figure, axes: Axes, matrix: Matrix) -> None:
         points = scaled(*channels)
         axes.plot(*points.T, color=colour(1), lw=0.6, alpha=0.8, label=None if index else "nominal tracks")
         if len(inside := points[((points >= low) & (points <= high)).all(axis=1)]):
-            label = axes.annotate(name, tuple(inside[-1]), (3, -3), textcoords="offset points")
-            label.set(color=colour(1), weight="bold", in_layout=False)
+            axes.annotate(name, tuple(inside[-1]), (3, -3), textcoords="offset points", color=colour(1), weight="bold")
     scale, unit = "log" if matrix.log else "linear", "MeV" if matrix.in_mev else "channel"
     axes.set(xscale=scale, yscale=scale, xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set(xlabel=f"{matrix.axes[0].name} ({unit})", ylabel=f"{matrix.axes[1].name} ({unit})")
