@@ -81,7 +81,7 @@ def harmonic(text: str) -> tuple[float, float]:
 def simulate(arguments: Arguments) -> int:
     """Write a tape for a made-up sky, as a SIMH image. The same options give the same bytes.
 
-    For Helios it is a RATES tape of plain counts, which spectra and anisotropy do not shape.
+    For Helios it is a RATES tape of plain counts, which spectra do not shape.
     """
     from crs_core.basics.user_files import replacing
     from crs_core.missions import simulators

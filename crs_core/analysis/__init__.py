@@ -8,19 +8,12 @@ from crs_core.analysis.comparison import compare
 from crs_core.analysis.fluxplot import time_history
 from crs_core.analysis.housekeeping import housekeeping
 from crs_core.analysis.imported import imported_histories
+from crs_core.analysis.matrices import matrices
 from crs_core.analysis.matrix import matrix
 from crs_core.analysis.response import response
 from crs_core.analysis.spectrogram import spectrogram
 from crs_core.analysis.spectrum import spectrum
+from crs_core.analysis.tags import Where, with_tags
+from crs_core.analysis.composition import composition
 
-__all__ = [
-    "anisotropy",
-    "compare",
-    "housekeeping",
-    "imported_histories",
-    "matrix",
-    "response",
-    "spectrogram",
-    "spectrum",
-    "time_history",
-]
+__all__ = ["Where","anisotropy","compare","composition","housekeeping","imported_histories","matrices","matrix","response","spectrogram","spectrum","time_history","with_tags",]

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 from crs_core.analysis.anisotropy import Anisotropy
 from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.histogram import Matrix
+from crs_core.analysis.matrices import Matrices
 from crs_core.analysis.response import Response
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.analysis.spectrum import Spectrum
-from crs_core.output.matrix_plots import draw_matrix
+from crs_core.output.matrix_plots import draw_matrices, draw_matrix
 from crs_core.output.response_plots import draw_response
 from crs_core.output.scales import Scales
 from crs_core.output.spectrogram_plots import draw_spectrogram
@@ -35,6 +36,8 @@ def draw(result: Result, **scales: Any) -> Figure:
             return draw_anisotropy(result)
         case Matrix():
             return draw_matrix(result)
+        case Matrices():
+            return draw_matrices(result)
         case Response():
             return draw_response(result)
     raise TypeError(f"{type(result).__name__} has no plot")

@@ -96,7 +96,7 @@ def draw_anisotropy(result: Anisotropy) -> Figure:
         panels["phase"].errorbar(centres[weak], phase.value[weak], **hollow)
     if any(result[f"amplitude{n}"].is_upper_limit().any() for n in (1, 2)):
         upper_limit_key(panels["amplitude"], "not significant: upper limit, and a hollow phase")
-    for quantity, label in (("amplitude", "Amplitude"), ("phase", "Phase (° from the Sun)")):
+    for quantity, label in (("amplitude", "Amplitude"), ("phase", f"Phase (° from the {result.zero})")):
         panels[quantity].set_ylabel(label)
         panels[quantity].grid(alpha=0.25)
     panels["amplitude"].set_ylim(0, min(panels["amplitude"].get_ylim()[1], _MOST_AMPLITUDE * 1.05))
@@ -185,9 +185,10 @@ def _draw_polar(axes: Any, result: Anisotropy) -> None:
             fit += size * np.cos(n * (angle - np.radians(np.nan_to_num(direction))))
             lines.append(f"$a_{n}$ = {size:.3f} ± {amplitude.error[0]:.3f} at {direction:.1f}° ± {phase.error[0]:.1f}°")
     axes.plot(angle, np.maximum(mean.value[0] * fit, 0), color=colour(1), label="\n".join(lines))
-    axes.set_thetagrids(range(0, 360, 45), ["Sun", *(f"{degrees}°" for degrees in range(45, 360, 45))])
+    axes.set_thetagrids(range(0, 360, 45), [result.zero, *(f"{degrees}°" for degrees in range(45, 360, 45))])
     axes.set_theta_zero_location("N")
-    axes.set_title("Look direction, seen from ecliptic north\n(whole period)", size="medium")
+    seen = "Look direction, seen from ecliptic north" if result.zero == "Sun" else "Angle of roll; direction unknown"
+    axes.set_title(f"{seen}\n(whole period)", size="medium")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), fontsize="small")
 
 
