@@ -5,6 +5,7 @@ Results are plain data. May import store and below, but no mission and no file f
 
 from crs_core.analysis.anisotropy import anisotropy
 from crs_core.analysis.comparison import compare
+from crs_core.analysis.composition import composition
 from crs_core.analysis.fluxplot import time_history
 from crs_core.analysis.housekeeping import housekeeping
 from crs_core.analysis.imported import imported_histories
@@ -14,6 +15,19 @@ from crs_core.analysis.response import response
 from crs_core.analysis.spectrogram import spectrogram
 from crs_core.analysis.spectrum import spectrum
 from crs_core.analysis.tags import Where, with_tags
-from crs_core.analysis.composition import composition
 
-__all__ = ["Where","anisotropy","compare","composition","housekeeping","imported_histories","matrices","matrix","response","spectrogram","spectrum","time_history","with_tags",]
+__all__ = [
+    "Where",
+    "anisotropy",
+    "compare",
+    "composition",
+    "housekeeping",
+    "imported_histories",
+    "matrices",
+    "matrix",
+    "response",
+    "spectrogram",
+    "spectrum",
+    "time_history",
+    "with_tags",
+]

@@ -134,7 +134,7 @@ class BandTally:
         time = np.repeat(time, np.diff(self._firsts, append=len(self.cuts) - 1), axis=1)
         for source, pool in pools.items():
             if pool.any():
-                self._add_source(source, counters[source], time * _or_zero(pool, pooled), interval)
+                self._add_source(source, counters[source], time * or_zero(pool, pooled), interval)
         self._moments = {}
 
     def _add_source(self, source: Source, own: Counter, share: Array, interval: Array) -> None:
@@ -147,20 +147,20 @@ class BandTally:
             for_each = spill(self._spans[source][0], self.band.species, self.cuts)
             self._add("strays", interval, moments[3, rows] * for_each * (share > 0))
         # Where the rate counted nothing, the analyzer missed nothing.
-        live = seconds * np.where(counts > 0, _or_zero(np.maximum(analysed, 1), counts), 1)
+        live = seconds * np.where(counts > 0, or_zero(np.maximum(analysed, 1), counts), 1)
         widths, used = np.diff(self.cuts), (share > 0) * (lender == rows)[:, None]
         self._add("exposure", interval, np.outer(live, self._factors(source, "geometry") * widths) * used)
-        self._add("grain", interval, _or_zero(share**2 * widths, np.outer(live, self._factors(source, "worth"))))
+        self._add("grain", interval, or_zero(share**2 * widths, np.outer(live, self._factors(source, "worth"))))
         # Events that are lent within an interval count more than once, and their scatter with them.
         pairs, pair = np.unique(interval * len(own.counts) + lender, return_inverse=True)
         interval, lender = np.divmod(pairs, len(own.counts))
         analysed, scale = own.analysed[lender], np.zeros((len(pairs), share.shape[1]))
-        np.add.at(scale, pair, share * _or_zero(counts / seconds, analysed[pair])[:, None])
+        np.add.at(scale, pair, share * or_zero(counts / seconds, analysed[pair])[:, None])
         total, squares = (
             np.add.reduceat(scale**power * moments[power, lender], self._firsts, axis=1) for power in (1, 2)
         )
         # The events in the bin are a part of those analysed, so their scatter is binomial; R's is Poisson.
-        binomial = _or_zero(1 - _or_zero(analysed, np.bincount(pair, counts)), analysed - 1)
+        binomial = or_zero(1 - or_zero(analysed, np.bincount(pair, counts)), analysed - 1)
         np.add.at(self._sums["value"], interval, total)
         np.add.at(self._sums["variance"], interval, squares - binomial[:, None] * (total**2 - squares))
 
@@ -174,7 +174,7 @@ class BandTally:
         sums, widths = self._sums, np.diff(self.band.edges)
         scale = ratio(np.array(1), sums["time"] * widths)
         value, variance = sums["value"] * scale, np.maximum(sums["variance"], 0) * scale**2
-        error, lower, upper = _uncertainty(value, variance, sums["grain"] * scale**2)
+        error, lower, upper = uncertainty(value, variance, sums["grain"] * scale**2)
         events = np.where(np.isnan(value), np.nan, sums["events"])
         exposure, coverage = sums["exposure"] / widths, sums["time"] / lengths[:, None]
         return Intensities(value, error, events, lower, upper, exposure, coverage, sums["strays"])
@@ -203,13 +203,13 @@ def _floor_of_isotopes(band: Band, mode: Mode, shallow: bool) -> float:
     return float(lighter.energy[0]) if lighter else 0.0
 
 
-def _uncertainty(value: Array, variance: Array, grain: Array) -> tuple[Array, Array, Array]:
+def uncertainty(value: Array, variance: Array, grain: Array) -> tuple[Array, Array, Array]:
     """The error and the limits. `grain` is what one more event would add to the value.
 
     The limits are Fay and Feuer's for a weighted sum of counts. They are Garwood's when all weigh alike.
     """
-    weight = _or_zero(variance, value)
-    lower = poisson.limits(_or_zero(value, weight))[0] * weight
+    weight = or_zero(variance, value)
+    lower = poisson.limits(or_zero(value, weight))[0] * weight
     next_weight = (variance + grain**2) / (value + grain)
     upper = poisson.limits(np.maximum((value + grain) / next_weight - 1, 0))[1] * next_weight
     # Else a well-sampled mode would lend its small error to energies or times that it does not see.
@@ -217,6 +217,6 @@ def _uncertainty(value: Array, variance: Array, grain: Array) -> tuple[Array, Ar
     return np.where(value > 0, error, upper), np.where(np.isnan(value), np.nan, lower), upper
 
 
-def _or_zero(top: Array, bottom: Array) -> Array:
+def or_zero(top: Array, bottom: Array) -> Array:
     top, bottom = np.broadcast_arrays(top, bottom)
     return np.asarray(np.divide(top, bottom, out=np.zeros(top.shape), where=bottom > 0))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from crs_core.analysis import energy_bins, intensity, ratios
+from crs_core.analysis import electrons, energy_bins, intensity, ratios
 from crs_core.analysis.bands import Band, Intensities
 from crs_core.analysis.energy_bins import Bin, BinChoice
 from crs_core.analysis.results import INTENSITY_UNITS, RATIO_UNITS
 from crs_core.analysis.selection import Selection
 from crs_core.basics.errors import CrsError, UsageError
+from crs_core.response.electrons import ELECTRONS, is_electron
 from crs_core.response.stack import Mode
 
 ALL_MODES = "all"
@@ -36,7 +37,10 @@ def species_asked(species: Sequence[str] | str | None, bins: BinChoice | None) -
     asked = [text.split("/") for text in ([species] if isinstance(species, str) else species)]
     if wrong := [each for each in asked if len(each) > 2]:
         raise UsageError(f"{'/'.join(wrong[0])!r} is no ratio; give two species, as in He/H")
-    return list(dict.fromkeys(tuple(Band.named(name, (), ()).name for name in each) for each in asked))
+    if any(len(each) > 1 and any(map(is_electron, each)) for each in asked):
+        raise UsageError("electrons have no MeV per nucleon, and so no ratio to a nucleus in one bin")
+    spelled = (tuple(ELECTRONS if is_electron(n) else Band.named(n, (), ()).name for n in each) for each in asked)
+    return list(dict.fromkeys(spelled))
 
 
 def mode_label(chosen: Sequence[Mode], named: bool) -> str:
@@ -52,6 +56,25 @@ def measure(
     dead_time: bool | float,
 ) -> list[Binned]:
     """Bins that were chosen are all kept, and are NaN where the modes do not wholly cover them."""
+    nuclei = [names for names in asked if names != (ELECTRONS,)]
+    results = _of_nuclei(selection, nuclei, modes, choice, per_decade, dead_time) if nuclei or not asked else []
+    if len(nuclei) < len(asked):
+        bins = electrons.bins_of(selection.spacecraft)
+        results.append(Binned(ELECTRONS, INTENSITY_UNITS, bins, electrons.differential(selection, bins, "", dead_time)))
+        selection.note("electrons keep their own bins, whatever the bins and modes; for them, read MeV/nucleon as MeV")
+    if all(np.isnan(each.found.value).all() for each in results) and not nuclei:
+        raise CrsError(NO_DATA)
+    return results
+
+
+def _of_nuclei(
+    selection: Selection,
+    asked: Sequence[tuple[str, ...]],
+    modes: Sequence[Mode],
+    choice: BinChoice | None,
+    per_decade: int,
+    dead_time: bool | float,
+) -> list[Binned]:
     bins = {names: _bins(names, modes, choice, per_decade) for names in asked}
     plans = {(names, name): _plan(name, own, modes, selection) for names, own in bins.items() for name in names}
     bands = list(dict.fromkeys(band for plan in plans.values() for _, band in plan))

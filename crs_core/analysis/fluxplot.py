@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from crs_core.analysis import archives, binned, energy_bins, expressions, intensity, ratios
+from crs_core.analysis import archives, binned, electrons, energy_bins, expressions, intensity, ratios
 from crs_core.analysis import dead_time as dead
 from crs_core.analysis.intensity import Band, Intensities
 from crs_core.analysis.results import (
@@ -22,6 +22,7 @@ from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import Every, When
 from crs_core.missions.registry import CURVES, modes_of, spacecraft_name
+from crs_core.response.electrons import ELECTRONS
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
@@ -48,7 +49,8 @@ def time_history(
 
     `rates` are names or expressions, such as "IAS" or "IAS/IIAS". `intensities` are a species, a range
     in MeV per nucleon and perhaps modes, such as "H:10-20" or "He4:30-50:IB3"; or a ratio, such as "He/H:10-20" or
-    "Fe:30-60/O:10-20". `dead_time` is True for Appendix F's corrections, or a dead time in seconds for every rate.
+    "Fe:30-60/O:10-20"; or electrons, such as "e:2.6-5.1" or "e:TLO".
+    `dead_time` is True for Appendix F's corrections, or a dead time in seconds for every rate.
 
     Rates are in 1/s and intensities in 1/(cm² s sr MeV/nucleon). `calibration` takes calibration data in too,
     and `raw` the readouts that fail the trend check.
@@ -108,13 +110,14 @@ def _rate_series(selection: Selection, texts: list[str], dead_time: bool | float
 def _intensity_series(
     selection: Selection, texts: list[str], modes: list[Mode], dead_time: bool | float
 ) -> list[Series]:
-    if not texts:
-        return []
-    parsed = [parse_intensity(text, modes) for text in texts]
-    bands = list(dict.fromkeys(band for parts in parsed for _, band in parts))
+    parsed = {text: parse_intensity(text, modes) for text in texts if not electrons.is_asked(text)}
+    bands = list(dict.fromkeys(band for parts in parsed.values() for _, band in parts))
     measured = dict(zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True))
     series = []
-    for parts in parsed:
+    for text in texts:
+        if not (parts := parsed.get(text)):
+            series.append(bin_series(ELECTRONS, *electrons.asked_for(selection, text, dead_time)))
+            continue
         (chosen, top), (other, bottom) = parts[0], parts[-1]
         energy = top.edges[0], top.edges[1]
         if len(parts) == 1:
@@ -131,20 +134,21 @@ def _intensity_series(
 
 
 def bin_series(
-    species: str, energy: tuple[float, float], modes: str, units: str, found: Intensities, column: int = 0
+    species: str, energy: tuple[float, float] | None, modes: str, units: str, found: Intensities, column: int = 0
 ) -> Series:
     """One energy bin in time. `modes` is empty unless the user named them."""
     coverage, extras = found.coverage[:, column], {"events": (found.events[:, column], "counts")}
     exposure = None if units == RATIO_UNITS else where_exposed(coverage, found.exposure[:, column])
+    family = species + f":{modes}" * bool(modes) if energy else None
     return Series(
-        _name(species, energy, modes), units, found.value[:, column], found.error[:, column], extras,
-        species + f":{modes}" * bool(modes), energy, lower=found.lower[:, column], upper=found.upper[:, column],
+        _name(species, energy, modes), units, found.value[:, column], found.error[:, column], extras, family, energy,
+        lower=found.lower[:, column], upper=found.upper[:, column],
         exposure=exposure, exposure_units=EXPOSURE_UNITS, coverage=where_exposed(coverage, coverage),
     )  # fmt: skip
 
 
-def _name(species: str, energy: Sequence[float], modes: str) -> str:
-    return f"{species}:{energy[0]:g}-{energy[1]:g}" + f":{modes}" * bool(modes)
+def _name(species: str, energy: Sequence[float] | None, modes: str) -> str:
+    return species + (f":{energy[0]:g}-{energy[1]:g}" if energy else "") + f":{modes}" * bool(modes)
 
 
 def parse_intensity(text: str, modes: list[Mode]) -> list[tuple[str, Band]]:

@@ -50,6 +50,8 @@ def measure(
 
     `dead_time` gives instead, by telescope, one factor for each whole interval, which suits only a steady rate.
     """
+    if not bands:
+        return []
     stretches, interval = _stretches(selection.for_pulse_heights())
     tallies = [BandTally(band, len(selection)) for band in bands]
     sources = list(dict.fromkeys(source for tally in tallies for source in tally.weights))

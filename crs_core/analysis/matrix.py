@@ -82,6 +82,8 @@ def matrix(
             f"{'MeV axes need' if in_mev else 'the consistency check needs'} the response of {stack.telescope}, "
             "which no source gives; supply it under [response]"
         )
+    if tolerance is not None and chosen.span:
+        raise UsageError(f"the consistency check needs particles that stop, and those of {chosen.name} do not")
     if tolerance is not None and not (chosen.parameters == 3 and tolerance >= 1 and 1 <= gamma <= 3):
         raise UsageError(
             "the consistency check needs a three-parameter mode, a tolerance of 1 or more and a gamma of 1 to 3"

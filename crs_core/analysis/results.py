@@ -16,13 +16,15 @@ from crs_core.basics import tables
 from crs_core.basics.arrays import Array
 from crs_core.basics.tables import TIME
 from crs_core.basics.user_times import Step
+from crs_core.response.electrons import is_electron
 
 # Found by name as it is called: a result is plain data, and nothing else here may know of file formats.
 _SAVE = "crs_core.output.save:save"
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 FLUENCE_UNITS, RATIO_UNITS, IMPORTED_UNITS = "1/(cm2 sr MeV/n)", "1", "as described"
-EXPOSURE_UNITS = "cm2 s sr"
+ELECTRON_UNITS, INTEGRAL_UNITS, EXPOSURE_UNITS = "1/(cm2 s sr MeV)", "1/(cm2 s sr)", "cm2 s sr"
 QUANTITIES = {INTENSITY_UNITS: "intensity", FLUENCE_UNITS: "fluence", RATIO_UNITS: "ratio"}
+QUANTITIES[ELECTRON_UNITS] = "intensity"
 """What a value in an energy bin is called, by its units."""
 QUALIFIERS = {
     "lower": "Lower limit, at 68 % confidence",
@@ -90,6 +92,10 @@ class Series:
     """The share of each interval that has data."""
     significant: Array | None = None
     """For a harmonic: 1 where it differs from zero at 95 % confidence, and 0 where not."""
+
+    @property
+    def energy_units(self) -> str:
+        return "MeV" if is_electron((self.family or "").partition(":")[0]) else "MeV/nucleon"
 
     def qualifiers(self) -> dict[str, tuple[Array, str]]:
         """Those of `QUALIFIERS` that it has, each with its units."""

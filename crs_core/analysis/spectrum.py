@@ -28,6 +28,7 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import When
 from crs_core.missions.registry import modes_of, spacecraft_name
+from crs_core.response.electrons import ELECTRONS
 from crs_core.response.stack import Mode
 from crs_core.response.telescopes import modes_named
 from crs_core.settings.schema import Settings
@@ -158,7 +159,8 @@ def spectrum(
     `calibration` takes calibration data in too, and `raw` the readouts that fail the trend check.
     `dead_time` is as for `time_history`. `fluence` sums over the time that has data.
 
-    `combine` pools the modes; so do `bins`, `fit` and a ratio. `bins` is "archive", edges, or pairs of edges.
+    `combine` pools the modes; so do `bins`, `fit`, a ratio and electrons, "e".
+    `bins` is "archive", edges, or pairs of edges.
     `fit` is True for a power law through each species, or the range of energy to fit.
 
     >>> [(curve.species, curve.mode) for curve in spectrum(store, "isee3", "H", ["IA3"]).curves]
@@ -172,7 +174,7 @@ def spectrum(
     has_ratio = [len(each) > 1 for each in asked]
     if (fitted or fluence) and asked and all(has_ratio):
         raise UsageError("a ratio has no fluence and is not fitted; name a species too, or leave that option out")
-    combine = combine or bins is not None or bool(fitted) or any(has_ratio)
+    combine = combine or bins is not None or bool(fitted) or any(has_ratio) or (ELECTRONS,) in asked
     selection = Selection(store, spacecraft, start, stop, None, calibration, raw)
     if combine:
         curves = [

@@ -14,6 +14,7 @@ from crs_core.reduction.curves import Curve
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.format import Format
 from crs_core.reduction.tags import Tag
+from crs_core.response.electrons import ElectronRange
 from crs_core.response.stack import Mode
 from crs_core.settings.schema import Settings, Telescope
 from crs_core.simulation.scenario import FAULTS, Scenario
@@ -50,6 +51,7 @@ class Telescopes:
     """By telescope, the rate whose dead time is its own."""
     in_channels: Sequence[Mode] = ()
     """Modes that a matrix can show though nobody has given their response. Their stacks' sizes mean nothing."""
+    electrons: Sequence[ElectronRange] = ()
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 
 from crs_core.analysis.anisotropy import Anisotropy
 from crs_core.analysis.comparison import Comparison
+from crs_core.analysis.composition import Composition
 from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.matrices import Matrices
 from crs_core.analysis.response import Response
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.analysis.spectrum import Spectrum
+from crs_core.output.composition_plots import draw_composition
 from crs_core.output.matrix_plots import draw_matrices, draw_matrix
 from crs_core.output.response_plots import draw_response
 from crs_core.output.scales import Scales
@@ -38,6 +40,8 @@ def draw(result: Result, **scales: Any) -> Figure:
             return draw_matrix(result)
         case Matrices():
             return draw_matrices(result)
+        case Composition():
+            return draw_composition(result)
         case Response():
             return draw_response(result)
     raise TypeError(f"{type(result).__name__} has no plot")

@@ -13,8 +13,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.results import (
+    ELECTRON_UNITS,
     FLUENCE_UNITS,
     IMPORTED_UNITS,
+    INTEGRAL_UNITS,
     INTENSITY_UNITS,
     RATE_UNITS,
     RATIO_UNITS,
@@ -34,6 +36,8 @@ ENERGY_LABEL = "Energy (MeV/nucleon)"
 AXIS_LABELS = {
     RATE_UNITS: "Rate (counts s$^{-1}$)",
     INTENSITY_UNITS: "Intensity (cm$^2$ s sr MeV/nucleon)$^{-1}$",
+    ELECTRON_UNITS: "Intensity (cm$^2$ s sr MeV)$^{-1}$",
+    INTEGRAL_UNITS: "Intensity (cm$^2$ s sr)$^{-1}$",
     FLUENCE_UNITS: "Fluence (cm$^2$ sr MeV/nucleon)$^{-1}$",
     RATIO_UNITS: "Ratio",
     IMPORTED_UNITS: "As imported (units in the legend)",

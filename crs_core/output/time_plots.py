@@ -201,4 +201,4 @@ def _legend(series: Series) -> str:
     if not series.energy:
         return series.name
     species, _, modes = (series.family or "").partition(":")
-    return f"{species} {series.energy[0]:g}–{series.energy[1]:g} MeV/nucleon" + f" ({modes})" * bool(modes)
+    return f"{species} {series.energy[0]:g}–{series.energy[1]:g} {series.energy_units}" + f" ({modes})" * bool(modes)

@@ -158,8 +158,8 @@ def _work_out(stack: Stack, slant: bool | None, species: Species, arriving: Spec
 
     The particles are of `arriving`, and are judged as candidates for `species`.
     """
-    edges, step = np.linspace(*np.log(_reach(stack, species)), _BINS + 1, retstep=True)
-    first, last = np.log(_reach(stack, arriving))
+    (least, most), (first, last) = np.log([_reach(stack, species), _reach(stack, arriving)])
+    edges, step = np.linspace(least, most, _BINS + 1, retstep=True)
     true = first + (np.arange(rays.COUNT) + 0.5) * (last - first) / rays.COUNT
     sums = np.zeros((3, 4, _BINS + 1))
     sums[0] = edges
@@ -196,7 +196,7 @@ def _arrivals(stack: Stack, log_energy: Array) -> Array:
         beyond, step = np.linspace(np.log(FASTEST), np.log(FASTEST * 1000), _BAND_STEPS, retstep=True)
         fastest = len(particles) // 20
         particles[-fastest:] += _galactic(np.exp(beyond + step / 2)).sum() * step / fastest
-    return particles
+    return np.asarray(particles)
 
 
 def _counted(stack: Stack, species: Species, energy: Array) -> Iterator[tuple[rays.Particles, Array]]:

@@ -50,10 +50,6 @@ TET = Stack(
 RANGES_BY_FRONT_DETECTOR: Mapping[str, Mapping[str, Range]] = {"B1": HET_RANGES, "D1": STAND_IN_TET_RANGES}
 
 
-def is_electron(name: str) -> bool:
-    return name.strip().lower() in ("e", "electron", "electrons")
-
-
 def stopping(stack: Stack, span: Range) -> tuple[Array, Array, Array]:
     """For steps across a range: the MeV, the acceptance in cm² sr MeV, and the MeV left in each layer."""
     edges = np.geomspace(span.e_min, span.e_max, _STEPS_PER_RANGE + 1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from crs_core.basics.arrays import Array, Columns
 from crs_core.reduction.coincidence import Term
+from crs_core.response.electrons import is_electron
 from crs_core.response.species import species_named
 from crs_core.response.stack import Analyzer, Stack
 from crs_core.simulation import electrons, sky
@@ -134,7 +135,7 @@ def beam_into(stack: Stack, scenario: Scenario, behind_mm: float = 0) -> Beam:
 def _beam(stack: Stack, components: _Components, behind_mm: float) -> Beam:
     """The TET sees no nuclei, and only it and a HET's B end see electrons."""
     of_nuclei, of_electrons = (
-        tuple(tuple(each for each in spectra if electrons.is_electron(each[0]) == wanted) for spectra in components)
+        tuple(tuple(each for each in spectra if is_electron(each[0]) == wanted) for spectra in components)
         for wanted in (False, True)
     )
     ranges = electrons.RANGES_BY_FRONT_DETECTOR.get(stack.detectors[0].name, {}) if any(of_electrons) else {}

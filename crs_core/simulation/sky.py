@@ -7,8 +7,9 @@ import numpy as np
 from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
+from crs_core.response.electrons import is_electron
 from crs_core.response.species import means_all_isotopes, species_named
-from crs_core.simulation.electrons import RANGES, is_electron
+from crs_core.simulation.electrons import RANGES
 from crs_core.simulation.scenario import ENERGY_RANGE, Scenario, SolarEvent, Spectrum
 
 _BENCHMARK_BOOST = 1e5

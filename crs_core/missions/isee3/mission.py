@@ -6,6 +6,7 @@ from crs_core.missions.classic import fth
 from crs_core.missions.interface import Mission, Sectors, Simulator, Telescopes, Views
 from crs_core.missions.isee3 import formats, layout, sectors, simulator, tags, telescopes, views
 from crs_core.missions.isee3.classic import ISEE3
+from crs_core.response.electrons import HET_RANGES
 
 MISSIONS = [
     Mission(
@@ -20,7 +21,7 @@ MISSIONS = [
         tables={**formats.INSTRUMENT.tables, "flux_history": fth.FIELDS},
         instrument=formats.INSTRUMENT,
         bit_rates=layout.BIT_RATE_OF_FLAG,
-        telescopes=Telescopes(telescopes.NAMES, telescopes.modes, in_channels=views.VLET_MODES),
+        telescopes=Telescopes(telescopes.NAMES, telescopes.modes, in_channels=views.VLET_MODES, electrons=HET_RANGES),
         sectors=Sectors(sectors.SECTORED_RATES, sectors.SECTORS, sectors.sector_centres),
         dialect=ISEE3,
         flux_title=fth.FluxTitle("ISEE-3", re.compile(r"\bISEE[-_ ]*[3C]\b", re.IGNORECASE)),

@@ -26,7 +26,11 @@ def _voyager(number: int, numeral: str) -> Mission:
         tables={**formats.INSTRUMENT.tables, "flux_history": fth.FIELDS, **sedr.TABLES},
         instrument=formats.INSTRUMENT,
         telescopes=Telescopes(
-            telescopes.NAMES, partial(telescopes.modes, name), telescopes.DEAD_SECONDS, telescopes.DEAD_WHILE
+            telescopes.NAMES,
+            partial(telescopes.modes, name),
+            telescopes.DEAD_SECONDS,
+            telescopes.DEAD_WHILE,
+            electrons=telescopes.ELECTRON_RANGES,
         ),
         dialect=VOYAGER,
         flux_title=fth.FluxTitle(f"VOYAGER-{number}", named),

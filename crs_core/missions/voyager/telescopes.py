@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from crs_core.missions.voyager.layout import tag_bit
+from crs_core.response.electrons import HET_RANGES, ElectronRange
 from crs_core.response.stack import Analyzer, Detector, Mode, Stack
 from crs_core.response.telescopes import FORWARD, HEAVY, LIGHT, Corrections, het_modes
 from crs_core.settings.schema import Telescope
@@ -17,6 +18,14 @@ DEAD_SECONDS = {
 }
 DEAD_WHILE = {f"LET-{let}": f"L{let}1" for let in "ABCD"}
 """A LET is dead while its front detector is."""
+# Table 7, by the last detector that an electron reaches. No source gives these ranges' energies.
+_TET_GEOMETRY = {3: 2.14, 4: 1.53, 5: 1.14, 6: 0.86, 7: 0.66}
+ELECTRON_RANGES = (
+    *HET_RANGES,
+    ElectronRange("TLO", "TLO", _TET_GEOMETRY[5]),
+    ElectronRange("THI", "THI", _TET_GEOMETRY[7]),
+    *(ElectronRange(f"D1{n}", "TAN", factor, tags=f"last_detector=D{n}") for n, factor in _TET_GEOMETRY.items()),
+)
 # The areas of L1 and L2 in cm², the distance between them in cm, and the geometry factor.
 _LET_GEOMETRY = {
     "voyager1": {

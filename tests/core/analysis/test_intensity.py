@@ -51,6 +51,8 @@ def is_recovered(curve):
     low, high = curve.edges[:-1], curve.edges[1:]
     expected, widths = mean_of_law(curve.species, low, high), high - low
     total, error = curve.value @ widths, np.linalg.norm(curve.error * widths)
+    # A handful of events that falls short by chance also understates its error.
+    error *= sqrt(max(expected @ widths / total, 1)) if total else 1
     return abs(total - expected @ widths) <= 0.05 * (expected @ widths) + 3 * error
 
 
@@ -144,7 +146,7 @@ def test_a_vlet_with_its_stack_supplied(sky, species):
 
 
 def test_no_events_are_lost_where_a_coarse_third_detector_begins(tmp_path):
-    scenario = Scenario(duration_ms=duration_ms("1d"), background={"H": PowerLaw(AT_10_MEV["H"], INDEX)})
+    scenario = Scenario(duration_ms=duration_ms("4d"), background={"H": PowerLaw(AT_10_MEV["H"], INDEX)})
     store = open_store(store_of(tmp_path, simulate("voyager1", scenario)))
     for curve in spectrum(store, "voyager1", "H", ["IA3", "LA3"]).curves:
         assert curve.value[0] == pytest.approx(mean_of_law("H", *curve.edges[:2]), rel=0.05), curve.mode

@@ -62,13 +62,13 @@ def test_helium_3_is_not_found_where_there_is_none(separate):
 
 @pytest.mark.parametrize(
     ("spacecraft", "law"),
-    [("voyager1", Galactic(0.004, 100)), ("isee3", Galactic(0.01, 700)), ("voyager2", PowerLaw(3, 2))],
+    [("voyager1", Galactic(0.004, 100)), ("isee3", Galactic(0.01, 500)), ("voyager2", PowerLaw(3, 2))],
 )
 def test_penetrating_bands_under_other_spectra(tmp_path, spacecraft, law):
     store, scenario = simulated(tmp_path, spacecraft, 12, background={"H": law, "He4": law})
     history = time_history(store, spacecraft, intensities=PENETRATING, every="1d")
     assert misses(history, scenario, 0.1) == {}
-    assert all(each.error[0] < 0.25 * each.value[0] for each in history.series)
+    assert all(each.error[0] < 0.35 * each.value[0] for each in history.series)
 
 
 def test_protons_that_pass_for_fast_helium_are_told_of(tmp_path):

@@ -85,14 +85,14 @@ def test_a_sample_read_with_any_wrong_setting_gives_the_right_one(name):
 @pytest.mark.parametrize("alternative", ALTERNATIVES, ids=str)
 def test_a_tape_written_under_an_alternative_fails_and_is_then_exact(alternative):
     own = Voyager(**alternative)
-    data = written(own)
+    data = written(own, background={name: law for name, law in Scenario().background.items() if name != "e"})
     with pytest.raises(TapeError, match=r"voyager\."):
         reduce_tape(data, "tape")
     found = check_tape(data).settings
     assert found.voyager == own
     result = reduce_tape(data, "tape", found)
     assert not result.report.findings.warnings
-    # The simulator has no electrons, so a count in one of their slots is in the wrong slot.
+    # This sky has no electrons, so a count in one of their slots is in the wrong slot.
     rates = result.tables["rates"].to_pylist()
     assert {row["raw_counts"] for row in rates if row["name"].endswith("E")} <= {0}
     assert sum(row["raw_counts"] for row in rates if row["name"] == "LATRP") < 10

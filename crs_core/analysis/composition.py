@@ -1,0 +1,119 @@
+"""A histogram of the mass or the charge of events that stop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from crs_core.analysis import pulse_heights
+from crs_core.analysis.histogram import Cuts
+from crs_core.analysis.results import Result, with_origin
+from crs_core.analysis.selection import Rate, Selection
+from crs_core.analysis.tags import Where
+from crs_core.basics import tables
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import When
+from crs_core.missions.registry import modes_of, spacecraft_name
+from crs_core.response import boxes, identity
+from crs_core.response.species import ELEMENTS, Species, species_named
+from crs_core.response.stack import Mode
+from crs_core.response.telescopes import modes_named
+from crs_core.settings.schema import Settings
+from crs_core.store.reader import Store
+
+_STEP, _MASSES_TO_A_SIDE = 0.05, 3
+
+
+@dataclass(frozen=True)
+class Composition(Result):
+    """Events from `start` up to `stop`, in UTC milliseconds since 1970. They are counts, and not abundances."""
+
+    element: str | None
+    """Whose masses these are, or None for charges."""
+    modes: str
+    start: int
+    stop: int
+    edges: Array
+    counts: Array
+
+    @property
+    def quantity(self) -> str:
+        return "mass" if self.element else "charge"
+
+    def table(self) -> pa.Table:
+        """A row for each bin."""
+        ends = {f"{self.quantity}_min": self.edges[:-1], f"{self.quantity}_max": self.edges[1:]}
+        fields = [tables.field(name, "float64", "Edge of the bin", "u" if self.element else "e") for name in ends]
+        fields.append(tables.field("counts", "int64", "Events in the bin", "counts"))
+        return with_origin(tables.build(fields, ends | {"counts": self.counts}), self.origin)
+
+
+def composition(
+    store: Store,
+    spacecraft: str,
+    modes: Sequence[str] | str,
+    element: str | None = None,
+    *,
+    gain: str | None = None,
+    start: When | None = None,
+    stop: When | None = None,
+    where: str | None = None,
+    calibration: bool = False,
+    settings: Settings | None = None,
+) -> Composition:
+    """The masses of an element's events in these modes; or, with no element, the charges of all their events.
+
+    >>> composition(store, "isee3", ["IA3", "IB3"], "He").table().column_names[:3]
+    ['mass_min', 'mass_max', 'counts']
+    """
+    spacecraft, nucleus = spacecraft_name(spacecraft), species_named(element) if element else None
+    nucleus = nucleus and ELEMENTS[nucleus.charge - 1]
+    chosen = _stopping(modes_of(spacecraft, settings), [modes] if isinstance(modes, str) else modes, gain, nucleus)
+    ladder, values = _ladder(nucleus, max(mode.charges[-1] for mode in chosen))
+    edges = np.arange(round((values[0] - 0.5) / _STEP), round((values[-1] + 0.5) / _STEP) + 1) * _STEP
+    selection, tags, cuts = (
+        Selection(store, spacecraft, start, stop, None, calibration),
+        Where(spacecraft, where),
+        Cuts(),
+    )
+    counts = np.zeros(len(edges) - 1, np.int64)
+    for rate, events in selection.events(dict.fromkeys(Rate(mode.rate, None) for mode in chosen)):
+        own = [mode for mode in chosen if mode.rate == rate.name]
+        stack = own[0].stack
+        deep, signals = pulse_heights.is_deep(stack, events), pulse_heights.spread_signals(stack, events)
+        shown = pulse_heights.readable(stack, events) & np.isin(2 + deep, [mode.parameters for mode in own])
+        shown &= boxes.in_box(stack, nucleus, signals, deep) if nucleus else True
+        shown = cuts.apply(tags.text, shown, tags.keeps(events)) if tags.text else shown
+        counts += np.histogram(identity.position(stack, ladder, values, signals[:, shown], deep[shown]), edges)[0]
+    names = ", ".join(dict.fromkeys(mode.name for mode in chosen))
+    notes = selection.notes + cuts.notes() + [f"{names}: no such events in this period"] * (not counts.any())
+    if not nucleus and counts.any():
+        notes.append(
+            "the rates' events are sampled unevenly, so the peaks' sizes are no abundances; `crs spectrum` gives those"
+        )
+    period = int(selection.edges[0]), int(selection.edges[-1])
+    symbol = nucleus.symbol if nucleus else None
+    return Composition(selection.origin.with_response(settings), notes, symbol, names, *period, edges.round(2), counts)
+
+
+def _stopping(known: list[Mode], names: Sequence[str], gain: str | None, nucleus: Species | None) -> list[Mode]:
+    named = modes_named(known, list(names))
+    if through := [mode.name for mode in named if mode.span]:
+        raise UsageError(f"a mass or a charge needs particles that stop, and those of {through[0]} do not")
+    chosen = [
+        each for each in named if gain in (None, each.stack.gain) and (not nucleus or nucleus.charge in each.charges)
+    ]
+    if not chosen:
+        raise UsageError("none of those modes sees that element in that gain; `crs response` lists which do")
+    return chosen
+
+
+def _ladder(nucleus: Species | None, highest_charge: int) -> tuple[tuple[Species, ...], list[int]]:
+    """The nuclei whose tracks mark the scale, and their places on it."""
+    if not nucleus:
+        ladder = tuple(ELEMENTS[: highest_charge + 1])
+        return ladder, [each.charge for each in ladder]
+    masses = range(max(nucleus.nucleons - _MASSES_TO_A_SIDE, nucleus.charge), nucleus.nucleons + _MASSES_TO_A_SIDE)
+    return tuple(nucleus._replace(nucleons=each) for each in masses), list(masses)
