@@ -1,6 +1,7 @@
 """crs demo"""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +25,10 @@ TAPES = {
     "simulated-isee3-quiet.tap": ("isee3", _scenario("1978-09-22T00:00", "24h", 1)),
     "simulated-isee3-solar-event.tap": ("isee3", _scenario("1978-09-23T00:00", "48h", 2)),
     "simulated-isee3-damaged.tap": ("isee3", _scenario("1978-09-24T20:00", "24h", 3, frozenset(FAULTS))),
-    "simulated-voyager1.tap": ("voyager1", _scenario("1978-09-23T00:00", "24h", 4)),
+    "simulated-voyager1.tap": (
+        "voyager1",
+        replace(_scenario("1978-09-23T00:00", "24h", 4), without_l3=frozenset({"LET-D"})),
+    ),
     "simulated-voyager2.tap": ("voyager2", _scenario("1978-09-23T00:00", "24h", 5)),
 }
 
@@ -87,6 +91,7 @@ def _figures(store: "Store") -> dict[str, "Result"]:
             store, "isee3", ["IIAS", "IIBSP", "IIPENH"], bands, every="30min"
         ),
         "simulated-matrix.png": analysis.matrix(store, "voyager1", "LA3", in_mev=True, log=True, compression=1),
-        "simulated-spectrum.png": analysis.spectrum(store, "voyager1", ["H", "He4", "O16", "Fe56"], **period),
+        "simulated-spectrum.png": analysis.spectrum(store, "voyager1", ["H", "He", "O", "Fe", "e"], **period),
+        "simulated-spectrogram.png": analysis.spectrogram(store, "voyager1", ["H", "He"], every="30min"),
         "simulated-anisotropy.png": analysis.anisotropy(store, "isee3", "IAS", **period),
     }
