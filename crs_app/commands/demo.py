@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from crs_core.store.reader import Store
 
 _ONSET = to_ms("1978-09-23T10:00")
+# Above this, the solar event's protons swamp the helium.
+_SCALES: dict[str, dict[str, Any]] = {"simulated-spectrum.png": {"xlim": (1.5, 425)}}
 
 
 def _scenario(start: str, length: str, seed: int, faults: frozenset[str] = frozenset()) -> Scenario:
@@ -63,7 +65,7 @@ def demo(arguments: Arguments) -> int:
     with terminal.progress("Drawing"):
         figures = _figures(open_store(store))
         for name, result in figures.items():
-            result.save(folder / name)
+            result.save(folder / name, **_SCALES.get(name, {}))
     print("\nFigures:")
     for name in figures:
         terminal.say(f"  {folder / name}")

@@ -57,7 +57,7 @@ class Intensities:
     coverage: Array = field(default_factory=_unknown)
     """The share of the interval that has data."""
     strays: Array = field(default_factory=_unknown)
-    """How many of the events are to be expected from the species that is most easily mistaken for this one."""
+    """How much of the value is to be expected from the species that is most easily mistaken for this one."""
 
 
 @dataclass(frozen=True)
@@ -143,9 +143,6 @@ class BandTally:
         counts, seconds, analysed = own.counts[rows], own.seconds[rows], own.analysed[rows]
         moments = self._moments.get(source, np.zeros((4, len(own.counts), share.shape[1])))
         self._add("events", interval, moments[0, rows] * (share > 0))
-        if (moments[3] > _FEW_RIVALS * np.maximum(moments[0], 1)).any():
-            for_each = spill(self._spans[source][0], self.band.species, self.cuts)
-            self._add("strays", interval, moments[3, rows] * for_each * (share > 0))
         # Where the rate counted nothing, the analyzer missed nothing.
         live = seconds * np.where(counts > 0, or_zero(np.maximum(analysed, 1), counts), 1)
         widths, used = np.diff(self.cuts), (share > 0) * (lender == rows)[:, None]
@@ -159,6 +156,11 @@ class BandTally:
         total, squares = (
             np.add.reduceat(scale**power * moments[power, lender], self._firsts, axis=1) for power in (1, 2)
         )
+        if (moments[3] > _FEW_RIVALS * np.maximum(moments[0], 1)).any():
+            each = or_zero(
+                spill(self._spans[source][0], self.band.species, self.cuts), self._factors(source, "geometry")
+            )
+            self._add("strays", interval, scale * moments[3, lender] * each)
         # The events in the bin are a part of those analysed, so their scatter is binomial; R's is Poisson.
         binomial = or_zero(1 - or_zero(analysed, np.bincount(pair, counts)), analysed - 1)
         np.add.at(self._sums["value"], interval, total)
@@ -177,7 +179,7 @@ class BandTally:
         error, lower, upper = uncertainty(value, variance, sums["grain"] * scale**2)
         events = np.where(np.isnan(value), np.nan, sums["events"])
         exposure, coverage = sums["exposure"] / widths, sums["time"] / lengths[:, None]
-        return Intensities(value, error, events, lower, upper, exposure, coverage, sums["strays"])
+        return Intensities(value, error, events, lower, upper, exposure, coverage, sums["strays"] * scale)
 
 
 def _spans(band: Band) -> dict[Source, tuple[Mode, list[tuple[float, float]]]]:

@@ -2,15 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from crs_core.analysis.bands import Band, Intensities
+from crs_core.analysis.energy_bins import Bin, in_words, joined
 from crs_core.basics.arrays import Array
 from crs_core.response import identity, tracks
 from crs_core.response.acceptance import least_trusted
 from crs_core.response.species import ABUNDANT, HELIUM_4
-from crs_core.response.stack import Stack, ThroughStack
+from crs_core.response.stack import Stack
 
 _NOTED_SHARE, _NOTED_STRAYS = 0.02, 0.1
 _MASS_STEP, _MASSES = 0.01, 800
@@ -31,6 +33,7 @@ def of_sampling(counted: Mapping[str, Array]) -> Iterator[str]:
 def of_bands(bands: Sequence[Band], measured: Sequence[Intensities]) -> Iterator[str]:
     for band, found in zip(bands, measured, strict=True):
         yield from _of_heavy(band) if band.species.charge > 2 else _of_light(band, found)
+    yield from _of_strays(bands, measured)
 
 
 def _of_heavy(band: Band) -> Iterator[str]:
@@ -45,27 +48,33 @@ def _of_heavy(band: Band) -> Iterator[str]:
 
 
 def _of_light(band: Band, found: Intensities) -> Iterator[str]:
-    spans = [mode.span for mode in band.modes if mode.span and band.species.charge in mode.charges]
-    through = [(low, high) for low, high in spans if low < band.edges[-1] and high > band.edges[0]]
-    if through and (found.events > 0).any():
+    if _penetrates(band, band.edges[0], band.edges[-1]) and (found.events > 0).any():
         yield (
             "penetrating particles: the two ends of a HET are pooled except in the modes PA and PB, and nuclear"
             " interactions are not corrected for"
         )
         if band.species == HELIUM_4 and not band.all_isotopes:
             yield "He4 includes helium-3 where it penetrates, since the two cannot be told apart there"
-    doubtful = (found.strays >= 1) & (found.strays > _NOTED_STRAYS * found.events)
-    for column in np.flatnonzero(doubtful.any(axis=0)):
-        rows, (low, high) = doubtful[:, column], band.edges[column : column + 2]
-        share = min(found.strays[rows, column].sum() / max(found.events[rows, column].sum(), 1), 1)
-        crosses = any(first < high and last > low for first, last in through)
-        stack = next(mode.stack for mode in band.modes if isinstance(mode.stack, ThroughStack) == crosses)
-        if rival := identity.rival_of(stack, band.species):
-            where = f" in {rows.sum():,} of the intervals" * (len(rows) > 1)
-            yield (
-                f"{band.name}:{low:g}-{high:g}: about {100 * share:.0f} % of its events{where} may be {rival.name},"
-                " and are not subtracted"
-            )
+
+
+def _penetrates(band: Band, low: float, high: float) -> bool:
+    spans = [mode.span for mode in band.modes if mode.span and band.species.charge in mode.charges]
+    return any(first < high and last > low for first, last in spans)
+
+
+def _of_strays(bands: Sequence[Band], measured: Sequence[Intensities]) -> Iterator[str]:
+    doubtful: dict[tuple[str, str], list[tuple[Bin, float]]] = defaultdict(list)
+    for band, found in zip(bands, measured, strict=True):
+        for energy, strays, value in zip(pairwise(band.edges), found.strays.T, found.value.T, strict=True):
+            if (rows := (value > 0) & (strays > _NOTED_STRAYS * value)).any():
+                rival = identity.rival_of(band.species, _penetrates(band, *energy))
+                share = min(strays[rows].sum() / value[rows].sum(), 1)
+                doubtful[band.name, rival.name if rival else "another species"].append((energy, share))
+    for (name, rival_name), parts in doubtful.items():
+        yield (
+            f"{name} in {in_words(joined(energy for energy, _ in parts))}: up to about"
+            f" {100 * max(share for _, share in parts):.0f} % of it may be {rival_name}, which is not subtracted"
+        )
 
 
 class HeliumPeaks:

@@ -131,7 +131,7 @@ def acceptance(
 
 def spill(mode: Mode, species: Species, edges: Array) -> Array:
     """Between each two measured energies: the rival's events that pass for the species, for each that does not."""
-    if not (rival := identity.rival_of(mode.stack, species)):
+    if not (rival := identity.rival_of(species, isinstance(mode.stack, ThroughStack))):
         return np.zeros(len(edges) - 1)
     sums = _kept(mode, species, rival, False)
     _, taken, _, told = (np.diff(np.interp(np.log(edges), sums[0, 0], row)) for row in sums[1:].sum(axis=0))

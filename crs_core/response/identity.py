@@ -45,8 +45,8 @@ def identify(stack: Stack, species: Species, signals: Array, deep: Array, all_is
     return Identified(energy, own, inside & ~own, masses)
 
 
-def rival_of(stack: Stack, species: Species) -> Species | None:
-    if isinstance(stack, ThroughStack):
+def rival_of(species: Species, penetrates: bool) -> Species | None:
+    if penetrates:
         return penetrating.rival_of(species)
     return {HELIUM_3: HELIUM_4, HELIUM_4: HELIUM_3}.get(species)
 

@@ -23,6 +23,7 @@ _GAIN_DOUBT = 0.03
 _PROTON_HANDICAP = 6.0
 # The likeliest loss of a very fast nucleus is below its mean loss.
 _LEAST_OF_MEAN = 0.82
+_NEARLY_STOPS, _ANY_SIGNAL = 0.95, 0.7
 _ELECTRON_MEV = 0.511
 
 
@@ -103,7 +104,7 @@ def _best_direction(stack: ThroughStack, species: Species, signals: Array) -> tu
         # Past the slow end of the track, the middle signal is amiss too.
         beyond = np.maximum(logs[2] - middle[-1], 0) / (2 * _GAIN_DOUBT)
         misfit = np.where(possible, ((offsets / widths[:, nearest]) ** 2).sum(axis=0) + beyond**2, np.inf)
-        near = possible & (np.abs(offsets) < np.log(_MOST_FACTOR)).all(axis=0)
+        near = possible & (np.abs(offsets) < np.log(_MOST_FACTOR) + widths[:, nearest]).all(axis=0)
         found.append((np.interp(place, np.arange(len(middle)), energy), misfit, near))
     is_back = found[1][1] < found[0][1]
     energy, misfit, near = (np.where(is_back, back, front) for front, back in zip(*found, strict=True))
@@ -121,7 +122,8 @@ def _track(stack: ThroughStack, species: Species, backward: bool) -> tuple[Array
     variance = (rays.STRAGGLING * species.charge) ** 2 * thickness * 2 + np.array(_noise_mev(stack))[:2, None] ** 2
     variance += np.array([[each.mev_per_channel**2 / 12] for each in stack.analyzers[:2]])
     ends = np.maximum(signals[:2], 1e-3)
-    # Where a particle nearly stops, a slightly longer path changes the last signal greatly.
-    slope = np.gradient(np.log(ends), axis=1) / np.maximum(np.gradient(np.log(signals[2])), 1e-6)
-    widths = np.sqrt(variance / ends**2 + _GAIN_DOUBT**2 * (1 + np.clip(np.abs(slope) - 1, 0, 10) ** 2))
+    widths = np.sqrt(variance / ends**2 + _GAIN_DOUBT**2)
+    # Near the slow end, a slightly longer path takes the last signal anywhere from nothing to its peak.
+    last = 0 if backward else 1
+    widths[last] = np.where(signals[2] > _NEARLY_STOPS * signals[2, ends[last].argmax()], _ANY_SIGNAL, widths[last])
     return np.log(np.maximum.accumulate(signals[2])), energy, np.log(ends), widths

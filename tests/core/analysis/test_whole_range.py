@@ -74,7 +74,7 @@ def test_penetrating_bands_under_other_spectra(tmp_path, spacecraft, law):
 def test_protons_that_pass_for_fast_helium_are_told_of(tmp_path):
     store, _ = simulated(tmp_path, "voyager1", 2, background={"H": PowerLaw(100, 2)})
     notes = time_history(store, "voyager1", intensities="He:480-661", every="1d").notes
-    assert any("He:480-661: about" in note and "may be H," in note for note in notes)
+    assert any("He in 480-661 MeV/nucleon" in note and "may be H," in note for note in notes)
 
 
 @pytest.mark.parametrize(("spacecraft", "share", "index"), [("isee3", 3, 3.5), ("voyager1", 0.1, 0.5)])
