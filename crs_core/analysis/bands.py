@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _unknown = partial(np.zeros, (0, 0))
 # With fewer rivals than this for each event, it is not worth working out how many of them stray.
 _FEW_RIVALS = 0.05
 _LAST_RESORT = 1e-3
+_WIDEST_PENETRATING = 1.35
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class BandTally:
         self._spans = spans = _spans(band)
         ends = [end for _, own in spans.values() for span in own for end in span]
         floors = {each: _floor_of_isotopes(band, mode, each.shallow) for each, (mode, _) in spans.items()}
-        ends += floors.values()
+        ends += [*floors.values(), *_inner_cuts(band)]
         self.cuts = cuts = np.unique(np.clip([*band.edges, *ends], band.edges[0], band.edges[-1]))
         self.weights: dict[Source, list[Weights | None]] = {}
         for source, (mode, own) in spans.items():
@@ -197,6 +199,14 @@ def _spans(band: Band) -> dict[Source, tuple[Mode, list[tuple[float, float]]]]:
             own = spans.setdefault(source, (mode, []))[1]
             own.append((own.pop()[0], span[1]) if own and own[-1][1] >= span[0] else span)
     return spans
+
+
+def _inner_cuts(band: Band) -> list[float]:
+    """Penetrating particles' energies are coarse, so one tilt of the weights does not serve a wide bin."""
+    least = min((mode.span[0] for mode in band.modes if mode.span), default=np.inf)
+    wide = [(low, high) for low, high in pairwise(band.edges) if low >= least]
+    steps = [int(np.ceil(np.log(high / low) / np.log(_WIDEST_PENETRATING))) for low, high in wide]
+    return [cut for ends, n in zip(wide, steps, strict=True) for cut in np.geomspace(*ends, n + 1)[1:-1]]
 
 
 def _floor_of_isotopes(band: Band, mode: Mode, shallow: bool) -> float:

@@ -25,6 +25,7 @@ _MOST_TILT = 0.8
 # Above helium, the last microns of a range are not known, and so neither is the energy at which a rate begins.
 _DOUBTFUL_G_CM2 = 4e-4 * SILICON_G_CM3
 _BAND_STEPS = 200
+_FAR = 0.3
 _GALACTIC_KNEE, _GALACTIC_INDEX = 800, 2.7
 
 
@@ -172,7 +173,9 @@ def _work_out(stack: Stack, slant: bool | None, species: Species, arriving: Spec
         found = identity.identify(stack, species, signals, deep, all_isotopes)
         events = particles.geometry * _arrivals(stack, true) * counted * (found.energy > 0)
         seen = np.log(np.maximum(found.energy, 1e-9))
-        parts = (true, found.own), (seen, found.own), (seen, found.own * true), (seen, found.rival)
+        # A far faster particle that straggles into a bin tells nothing of the slope there.
+        near = np.minimum(true, seen + _FAR)
+        parts = (true, found.own), (seen, found.own), (seen, found.own * near), (seen, found.rival)
         for target, rows in zip(sums[1:], (~deep, deep), strict=True):
             for row, (at, each) in zip(target, parts, strict=True):
                 place = np.clip((at - edges[0]) / step, 0, _BINS - 1).astype(np.int64)

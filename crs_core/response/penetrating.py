@@ -122,7 +122,9 @@ def _track(stack: ThroughStack, species: Species, backward: bool) -> tuple[Array
     variance = (rays.STRAGGLING * species.charge) ** 2 * thickness * 2 + np.array(_noise_mev(stack))[:2, None] ** 2
     variance += np.array([[each.mev_per_channel**2 / 12] for each in stack.analyzers[:2]])
     ends = np.maximum(signals[:2], 1e-3)
-    widths = np.sqrt(variance / ends**2 + _GAIN_DOUBT**2)
+    # An error in the middle signal moves the place on the track, and so the signal to be expected at each end.
+    slope = np.gradient(np.log(ends), axis=1) / np.maximum(np.gradient(np.log(signals[2])), 1e-6)
+    widths = np.sqrt(variance / ends**2 + _GAIN_DOUBT**2 * (1 + np.clip(np.abs(slope) - 1, 0, 10) ** 2))
     # Near the slow end, a slightly longer path takes the last signal anywhere from nothing to its peak.
     last = 0 if backward else 1
     widths[last] = np.where(signals[2] > _NEARLY_STOPS * signals[2, ends[last].argmax()], _ANY_SIGNAL, widths[last])

@@ -85,7 +85,7 @@ class PowerLaw(Spectrum):
 
 @dataclass(frozen=True)
 class Galactic(Spectrum):
-    """The shape of cosmic rays in the heliosphere: it rises as the energy, peaks, and falls as a power law.
+    """The shape of modulated cosmic rays: it rises as the energy, peaks, and falls as a power law.
 
     It goes as E / (1 + E / (index × peak_mev)) ^ (index + 1).
     """

@@ -118,5 +118,5 @@ def test_a_run_has_a_matrix_for_each_period_mode_and_compression(crs, folder):
             expected[start, "IA3", size] = blocks * sum(max(a1, c) < 128 * size for a1, _, c in HET)
             expected[start, "ID2", size] = blocks * size
     assert totals == expected
-    assert "takes the place of" in crs(*asked, "--start", "1979", "-o", "m.csv", expect=2).err
+    assert "either --period" in crs(*asked, "--start", "1979", "-o", "m.csv", expect=2).err
     assert "make 20 matrices" in crs(*asked, "--compression", "4,8,16", "-o", "m.csv", expect=2).err

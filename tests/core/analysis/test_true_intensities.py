@@ -28,7 +28,7 @@ HEAVY_BANDS = ["O16:5.2-7", "O16:7-20", "O16:20-120", "Fe56:7.4-10", "Fe56:10-25
 
 def agrees(series, truth, light, row=0):
     tolerance = light if series.name.startswith("H") else 0.15
-    return abs(series.value[row] - truth) <= max(tolerance * truth, 3 * series.error[row])
+    return abs(series.value[row] - truth) <= max(tolerance * truth, 3.5 * series.error[row])  # of some 200 values
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from tests.support.skies import simulated, truth_of
 
 pytestmark = pytest.mark.xdist_group("intensity")
 
-PENETRATING = ["H:74-84", "H:133-175", "H:175-270", "H:270-346", "He:110-152", "He:152-318", "He:318-661"]
+PENETRATING = ["H:74-84", "H:133-175", "H:175-270", "H:133-346", "He:110-152", "He:152-318", "He:318-661"]
 DRIFT = {"A1": 1.08, "A2": 0.94, "C123": 0.92, "B1": 0.95, "B2": 1.06, "C432": 1.09}
 HIGH = {"A1": 0.046, "A2": 0.046, "C123": 0.86, "B1": 0.178, "B2": 0.178, "C432": 0.86}
 LOW = {"A1": 0.23, "A2": 0.23, "C123": 4.3, "B1": 0.61, "B2": 1.22, "C432": 4.3}
@@ -67,7 +67,7 @@ def test_helium_3_is_not_found_where_there_is_none(separate):
 def test_penetrating_bands_under_other_spectra(tmp_path, spacecraft, law):
     store, scenario = simulated(tmp_path, spacecraft, 12, background={"H": law, "He4": law})
     history = time_history(store, spacecraft, intensities=PENETRATING, every="1d")
-    assert misses(history, scenario, 0.1) == {}
+    assert misses(history, scenario, 0.08) == {}
     assert all(each.error[0] < 0.35 * each.value[0] for each in history.series)
 
 
