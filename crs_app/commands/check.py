@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, add_tape_options, tape_options
 from crs_app.commands.tapes import naming
-from crs_core.basics.errors import UsageError
 
 if TYPE_CHECKING:
     from crs_core.pipeline.assumptions import Check
@@ -29,23 +28,15 @@ def check(arguments: Arguments) -> int:
     """
     import msgspec
 
-    from crs_core.basics.user_files import replacing
     from crs_core.pipeline.assumptions import check_tape
-    from crs_core.settings.toml_file import as_toml
+    from crs_core.settings.toml_file import write_settings
 
     setup = Setup.of(arguments)
     with naming(arguments.tape) as name, terminal.progress(f"Checking {name}"):
         data, options = _bytes_and_options(arguments.tape, setup, tape_options(arguments))
         found = check_tape(data, setup.settings, options)
     if arguments.write:
-        if arguments.write.exists() and arguments.write.suffix.lower() != ".toml":
-            raise UsageError(f"{arguments.write} exists and is no .toml file; --write would destroy it")
-        with replacing(arguments.write) as path:
-            # The addresses for notices hold secrets.
-            path.touch(0o600 if found.settings.notices.urls else 0o666)
-            path.write_text(
-                f"# The settings that fit {name}, by `crs check`.\n{as_toml(found.settings)}", encoding="utf-8"
-            )
+        write_settings(arguments.write, found.settings, f"The settings that fit {name}, by `crs check`.")
     if arguments.json:
         facts = {"name": name, "format": found.format, "spacecraft": found.spacecraft, "changes": found.changes}
         terminal.show_json(facts | {"assumptions": msgspec.to_builtins(found.judgements)})

@@ -86,7 +86,7 @@ class StackFit:
         if np.abs(np.log(self._factors(fit))).max() > np.log(_MOST_FACTOR):
             return POOR, f"a gain would change by over a factor of {_MOST_FACTOR}; set a rough one under [response]"
         if fit.rival and fit.ambiguous:
-            return DEGENERATE, f"the fullest track may be {fit.rival[0].name} or {fit.rival[1].name}; take more events"
+            return DEGENERATE, f"a track may be {fit.rival[0].name} or {fit.rival[1].name}; take more events"
         return None
 
     def _factors(self, fit: GainFit) -> list[float]:
@@ -118,7 +118,7 @@ class StackFit:
         if self.fit is None or (FITTED, None) not in verdicts:
             return
         if rival := self.fit.rival:
-            yield f"the fullest track is taken for {rival[0].name}, as the likelier; {rival[1].name} would fit as well"
+            yield f"a track is taken for {rival[0].name}, as the likelier; {rival[1].name} would fit as well"
         if self.fit.spread > _WIDE:
             yield "the tracks are wider than predicted: a detector is noisy, or a gain moved within the period"
         for species, ratio in self.fit.ends_missed.items():
@@ -176,7 +176,9 @@ def calibrate(
     modes = modes_of(spacecraft, settings)
     selection = Selection(store, spacecraft, start, stop, every)
     if len(selection) > _MOST_PERIODS:
-        raise UsageError(f"that is {len(selection):,} periods to fit, and the most is {_MOST_PERIODS:,}; make them longer")
+        raise UsageError(
+            f"that is {len(selection):,} periods to fit, and the most is {_MOST_PERIODS:,}; make them longer"
+        )
     stacks: dict[Stack, list[Mode]] = {}
     for mode in (each for each in modes if type(each.stack) is Stack):
         stacks.setdefault(mode.stack, []).append(mode)

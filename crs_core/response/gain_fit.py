@@ -18,17 +18,21 @@ from crs_core.response.track_mixture import NUCLEI, Events, Placing, memberships
 
 LEAST_EVENTS = 60
 _SEARCHED, _FITTED = 400, 5000
-_STARTS = (1.0, 0.88, 1.13, 0.78, 1.28)
+_STARTS = (1.0, 0.82, 1.2)
 _BLURS = (0.12, 0.12, 0.09, 0.07, 0.05, 0.04, 0.03, 0.02, 0.02, 0.01, 0.01, 0.005, 0.005)
 _WIDEST_FACTOR = 1.45
 # What is expected before any event is seen, as standard deviations: ln(gain), and offsets in channels.
 _SCALE_DOUBTS = (0.2, 0.2, 0.2, 3.0, 3.0, 3.0)
-# Of a range table: a share of its energies, and microns. Above helium it is scaled from protons, and not measured.
-_DOUBTS = np.concatenate([_SCALE_DOUBTS, *((0.003, 0.3) if each.charge <= 2 else (0.012, 4.0) for each in NUCLEI)])
+# The same for the `range_errors` of `Tracks.place`. Above helium, ranges are scaled from protons, and not measured.
+_MEASURED_DOUBTS, _SCALED_DOUBTS = (0.003, 0.3, 0.005), (0.012, 4.0, 0.01)
+_DOUBTS = np.concatenate([_SCALE_DOUBTS, *(_SCALED_DOUBTS if each.charge > 2 else _MEASURED_DOUBTS for each in NUCLEI)])
 # One rule scales them all, so half of that doubt is shared.
-_SCALED = np.concatenate([np.zeros(6), *((each.charge > 2, 0) for each in NUCLEI)])
+_SCALED = np.concatenate([np.zeros(6), *((each.charge > 2, 0, 0) for each in NUCLEI)])
 _PRIOR = np.linalg.inv((np.diag(1 - _SCALED / 2) + np.outer(_SCALED, _SCALED) / 2) * np.outer(_DOUBTS, _DOUBTS))
 _END_DOUBT = 0.005
+_CHI2_OF_3_AT_99 = 11.34
+# No source gives the noise, so the best of these multiples of the nominal is taken.
+_NOISINESS = (0.2, 0.5, 0.75, 1.0, 1.3, 1.7, 2.2)
 # The model's own error, in ln(gain) and in channels.
 _LEAST_ERRORS = np.array([0.002] * 3 + [0.1] * 3)
 # Rough, and used only to name tracks that fit equally well under two names.
@@ -58,7 +62,7 @@ class GainFit:
     ends_missed: Mapping[Species, float]
     """Ends that contradict the tracks' shape and were not used: the observed energy over the predicted."""
     rival: tuple[Species, Species] | None
-    """The fullest track's name, and another that would fit as well."""
+    """A track's name, and another that would fit as well."""
     ambiguous: bool
     """Whether the usual abundances cannot choose between those two."""
     examples: Events
@@ -81,12 +85,13 @@ class _End:
 class _Trial:
     start: Stack
     values: Array
-    """Changes of three ln(MeV per channel) and three offsets, then each nucleus's two errors of range."""
+    """Changes of three ln(MeV per channel) and three offsets, then each nucleus's three errors of range."""
     nuclei: Array = field(default_factory=lambda: np.arange(len(NUCLEI)))
     shares: Array = field(default_factory=lambda: np.full(len(NUCLEI) + 1, 1 / (len(NUCLEI) + 1)))
     spread: float = 1.0
     likelihood: float = -np.inf
     information: Array = field(default_factory=_PRIOR.copy)
+    noisiness: float = 1.0
 
     @property
     def stack(self) -> Stack:
@@ -96,10 +101,6 @@ class _Trial:
         )
         return replace(self.start, analyzers=(first, second, third))
 
-    @property
-    def fullest(self) -> Species:
-        return NUCLEI[int(self.nuclei[self.shares[:-1].argmax()])]
-
     def errors(self) -> Array:
         return np.asarray(np.hypot(np.sqrt(np.diag(np.linalg.inv(self.information))[:6]), _LEAST_ERRORS))
 
@@ -107,19 +108,18 @@ class _Trial:
         """A fresh start, with every gain times the factor."""
         return _Trial(self.start, np.concatenate([self.values[:3] + np.log(factor), self.values[3:6], _DOUBTS[6:] * 0]))
 
-    def place(self, events: Events, blur: float = 0) -> tuple[Placing, Array, float]:
-        placing = tracks_in(self.start).place(self.stack, events, self.nuclei, self.values[6:].reshape(-1, 2), blur)
+    def place(self, events: Events, blur: float = 0) -> tuple[Placing, Array, Array, float]:
+        range_errors = self.values[6:].reshape(-1, 3)
+        placing = tracks_in(self.start).place(self.stack, events, self.nuclei, range_errors, self.noisiness, blur)
         return placing, *memberships(events, placing, self.shares, self.spread)
 
-    def stepped(
-        self, events: Events, blur: float = 0, ends: Sequence[_End] = (), held: Sequence[int] = ()
-    ) -> "_Trial":
+    def stepped(self, events: Events, blur: float = 0, ends: Sequence[_End] = (), held: Sequence[int] = ()) -> "_Trial":
         """One round of sharing the events out among the tracks, and one of Gauss and Newton's steps."""
-        placing, member, likelihood = self.place(events, blur)
-        weight = member * placing.trust
+        placing, member, weight, likelihood = self.place(events, blur)
+        weight *= placing.trust
         information, pull = _PRIOR.copy(), _PRIOR @ self.values
         for row, nucleus in enumerate(self.nuclei):
-            own, root = np.r_[:6, 6 + 2 * nucleus, 7 + 2 * nucleus], np.sqrt(weight[row]) / self.spread
+            own, root = np.r_[:6, 6 + 3 * nucleus : 9 + 3 * nucleus], np.sqrt(weight[row]) / self.spread
             slopes = (placing.slopes[:, :, row] * root).reshape(len(own), -1)
             information[own[:, None], own] += slopes @ slopes.T
             pull[own] += slopes @ (placing.misses[:, row] * root).ravel()
@@ -132,10 +132,11 @@ class _Trial:
         values[free] -= step / max(1, np.abs(step / _DOUBTS[free])[:3].max() * 2)
         counts = np.append(member.sum(axis=1), len(events) - member.sum()) + 0.01
         counts[-1] += 1
-        squares, freedom = (weight * placing.misses**2).sum(), (weight * (1 + events.deep)).sum()
+        squares, freedom = (weight * placing.misses**2).sum(), (member * placing.trust * (1 + events.deep)).sum()
         spread = 1.0 if blur else float(np.clip(np.sqrt((squares + 10) / (freedom + 10)), 0.7, 4))
         likelihood -= float(self.values[3:] @ _PRIOR[3:, 3:] @ self.values[3:] / 2)
-        return _Trial(self.start, values, self.nuclei, counts / counts.sum(), spread, likelihood, information)
+        shares = counts / counts.sum()
+        return _Trial(self.start, values, self.nuclei, shares, spread, likelihood, information, self.noisiness)
 
     def settled(self, events: Events, ends: Sequence[_End] = (), held: Sequence[int] = (), most: int = 25) -> "_Trial":
         trial = self
@@ -151,7 +152,7 @@ class _Trial:
         stack = self.stack
         signals = Events(end.channels[:, None], np.ones(1, bool)).signals(stack)[:, 0]
         slope = np.concatenate([signals, [-each.mev_per_channel for each in stack.analyzers], _DOUBTS[6:] * 0])
-        slope[own := 6 + 2 * end.nucleus] = -end.mev
+        slope[own := 6 + 3 * end.nucleus] = -end.mev
         return float(signals.sum() / end.mev - 1 - self.values[own]), slope / end.mev
 
 
@@ -167,17 +168,26 @@ def fit_gains(modes: Sequence[Mode], channels: Array, tags: Array, helium_3: flo
     values = np.zeros(len(_DOUBTS))
     values[5] = pedestal
     usual = _USUAL | ({} if helium_3 is None else {HELIUM_3.name: helium_3})
-    trial, rival, ambiguous = _search(_Trial(stack, values), _thinned(stack, events, _SEARCHED), usual)
+    # The third analyzer's lowest channel is too coarse a measure to name tracks by.
+    clear = events.chosen(~events.deep | (events.channels[2] > stack.analyzers[2].offset + pedestal + 1.5))
+    few = _thinned(stack, clear if len(clear) >= LEAST_EVENTS else events, _SEARCHED)
+    trial, rival, ambiguous = _search(_Trial(stack, values), few, usual)
     examples = _thinned(stack, events, _FITTED)
-    trial = _without_absent(trial.stepped(examples).stepped(examples), len(examples)).settled(examples)
-    member = np.hstack([trial.place(events.chosen(slice(n, n + _FITTED)))[1] for n in range(0, len(events), _FITTED)])
+    trial = _without_absent(trial.stepped(examples).stepped(examples), len(examples))
+    noisy = (replace(trial, noisiness=each, spread=1.0) for each in _NOISINESS)
+    trial = max(noisy, key=lambda each: each.place(examples)[3]).settled(examples)
+    member = np.hstack([trial.place(events.chosen(slice(n, n + _FITTED)))[2] for n in range(0, len(events), _FITTED)])
     ends, missed = _ends(trial, modes, events, member)
     trial = trial.settled(examples, ends)
-    errors, held = trial.errors(), _needless_offsets(trial)
+    errors, free = trial.errors(), trial.values
+    held = [each for each in _needless_offsets(trial) if not (each == 5 and pedestal)]
     trial = replace(trial, values=np.where(np.isin(np.arange(len(values)), held), 0, trial.values))
     trial = trial.stepped(examples, 0.01, ends, held).settled(examples, ends, held)
-    counts = {NUCLEI[n]: float(count) for n, count in zip(trial.nuclei, member.sum(axis=1), strict=True)}
+    # Holding an offset moves the gains, perhaps wrongly. So may whatever made the ends or the tracks miss.
+    doubt = max(abs(each - 1) for each in missed.values()) / 2 if len(missed) > len(ends) else 0
     ratios, misfit = _compared(trial, examples)
+    errors[:3] = np.sqrt(errors[:3] ** 2 + ((trial.values - free)[:3] / 2) ** 2 + doubt**2 + misfit**2)
+    counts = {NUCLEI[n]: float(count) for n, count in zip(trial.nuclei, member.sum(axis=1), strict=True)}
     moved = ~np.isin([3, 4, 5], held)
     return GainFit(
         trial.stack, errors[:3], errors[3:], moved, counts, trial.spread, misfit, len(ends), missed, rival, ambiguous,
@@ -196,6 +206,10 @@ def _usable(stack: Stack, channels: Array, tags: Array) -> tuple[Events, float]:
     counts = np.bincount(third, minlength=expected + 22)
     fullest = int(counts[: expected + 20].argmax())
     pedestal = fullest if counts[fullest] > 2 * counts[fullest + 1] + 10 else expected
+    # They also spread along the second analyzer. A pile that does not is of particles that just reached the third.
+    second = channels[1, third <= pedestal] - stack.analyzers[1].offset
+    if len(second) and np.quantile(second, 0.1) > 0.7 * np.median(second):
+        return Events(channels, np.ones(len(third), bool)), 0.0
     return Events(channels, third > pedestal), float(pedestal - expected)
 
 
@@ -219,24 +233,31 @@ def _search(
 
     trials = [sharpened(start.scaled(factor), _BLURS) for factor in _STARTS]
     best = max(trials, key=lambda each: each.likelihood)
-    for other in (each for each in NUCLEI if each != best.fullest):
-        factor = end_signals(start.start, other).sum() / end_signals(start.start, best.fullest).sum()
-        if abs(best.values[:3].mean() + np.log(factor)) < np.log(_WIDEST_FACTOR):
-            trials.append(sharpened(best.scaled(factor), _BLURS[-4:]))
+    # Wrong offsets can go far to hide a wrong name, so each renaming starts without them.
+    bare = replace(best, values=np.concatenate([best.values[:3], start.values[3:]]))
+    ends = np.log([end_signals(start.start, each).sum() for each in NUCLEI])
+    for shift in np.unique(np.round((ends[:, None] - ends[best.shares[:-1] > 0.04]) / 0.04)) * 0.04:
+        if abs(best.values[:3].mean() + shift) < np.log(_WIDEST_FACTOR):
+            trials.append(sharpened(bare.scaled(np.exp(shift)), _BLURS[5:]))
     trials = [each for each in trials if np.abs(each.values[:3]).max() < np.log(_WIDEST_FACTOR)] or [best]
-    trials.sort(key=lambda each: -each.likelihood)
-    named: dict[Species, _Trial] = {}
-    for trial in trials:
-        if trial.likelihood > trials[0].likelihood - 10 - 0.05 * len(events):
-            named.setdefault(trial.fullest, trial)
+    best = max(trials, key=lambda each: each.likelihood)
+    log_usual = np.log([usual[each.name] for each in NUCLEI])
 
-    def plausibility(trial: _Trial) -> float:
-        return float(np.average(np.log([usual[each.name] for each in NUCLEI]), weights=trial.shares[:-1]))
+    def renamed(trial: _Trial, other: _Trial) -> float:
+        """The share of the events that they name differently, or 0 if their scales are the same."""
+        apart = abs((trial.values - other.values)[:3].mean()) > 0.05
+        return float(np.abs(trial.shares - other.shares).sum() / 2 * apart)
 
-    chosen, *others = sorted(named.values(), key=plausibility, reverse=True)
-    if not others:
+    # Each event adds a little of the model's error to a difference of likelihood.
+    tied = [each for each in trials if best.likelihood - each.likelihood < 5 + 0.05 * len(events) * renamed(each, best)]
+    likeliest = max(tied, key=lambda each: each.shares[:-1] @ log_usual / each.shares[:-1].sum())
+    chosen = max((each for each in tied if not renamed(each, likeliest)), key=lambda each: each.likelihood)
+    changes = [(chosen.shares - each.shares)[:-1] for each in tied if renamed(each, chosen) > 0.02]
+    pairs = [(int(each.argmax()), int(each.argmin())) for each in changes]
+    if not pairs:
         return chosen, None, False
-    return chosen, (chosen.fullest, others[0].fullest), plausibility(chosen) - plausibility(others[0]) < np.log(2.5)
+    own, other = min(pairs, key=lambda pair: log_usual[pair[0]] - log_usual[pair[1]])
+    return chosen, (NUCLEI[own], NUCLEI[other]), bool(log_usual[own] - log_usual[other] < np.log(2.5))
 
 
 def _without_absent(trial: _Trial, events: int) -> _Trial:
@@ -273,24 +294,22 @@ def _sees_end(mode: Mode, species: Species) -> bool:
 
 
 def _needless_offsets(trial: _Trial) -> list[int]:
-    """The places in `values` of the offsets that can stay as they were, found by holding the least sure in turn."""
-    values, covariance, held = trial.values.copy(), np.linalg.inv(trial.information), []
-    while free := [n for n in (3, 4, 5) if n not in held]:
-        sigmas = np.abs(values[free]) / np.sqrt(np.diag(covariance)[free] + _LEAST_ERRORS[free] ** 2)
-        if sigmas.min() >= 3:
-            break
-        held.append(least := free[int(sigmas.argmin())])
-        follows = covariance[least] / covariance[least, least]
-        values, covariance = values - follows * values[least], covariance - np.outer(follows, covariance[least])
-    return held
+    """The places in `values` of the offsets that stay as they were.
+
+    Their errors go together, so holding one that has moved would spoil the others. They are tested as a set.
+    """
+    shifts, errors = trial.values[3:6], trial.errors()[3:]
+    covariance = np.linalg.inv(trial.information)[3:6, 3:6] + np.diag(_LEAST_ERRORS[3:] ** 2)
+    moved = shifts @ np.linalg.solve(covariance, shifts) > _CHI2_OF_3_AT_99
+    return [3 + n for n in range(3) if not moved or errors[n] > max(1, abs(shifts[n]) / 3)]
 
 
 def _compared(trial: _Trial, events: Events) -> tuple[Array, float]:
     """`GainFit`'s `ratios` and `misfit`."""
     bare = replace(trial, values=trial.values * (np.arange(len(_DOUBTS)) < 6))
-    placing, member, _ = trial.place(events)
-    own, each = member.argmax(axis=0), np.arange(len(events))
-    counted = (member * placing.trust)[own, each] > 0.5
+    placing, _, weight, _ = trial.place(events)
+    own, each = weight.argmax(axis=0), np.arange(len(events))
+    counted = (weight * placing.trust)[own, each] > 0.5
 
     def over_predicted(state: _Trial) -> Array:
         predicted = np.maximum(state.place(events)[0].predicted[:, own, each], 1e-9)

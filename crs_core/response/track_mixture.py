@@ -16,13 +16,15 @@ from crs_core.response.species import ABUNDANT, HELIUM_3, Species
 from crs_core.response.stack import Stack
 
 NUCLEI = sorted([*ABUNDANT, HELIUM_3], key=lambda each: (each.charge, each.nucleons))
-_RESIDUALS = np.geomspace(0.02, 1e5, 1500)
+_RESIDUALS = np.geomspace(0.02, 1e5, 1000)
 _PATHS = 2048
 _TILT = 0.02
 # Tracks go on past their ends, so that events on a wrong scale still find them.
 _LONGER = 4
-# A track spans about this much in ln(energy), and the background this much in the logarithm of each channel.
-_TRACK_SPAN, _BACKGROUND_SPAN = 3.0, 8.0
+# The background is spread evenly over this much in the logarithm of each channel.
+_BACKGROUND_SPAN = 8.0
+# Thresholds and edges put a few of a track's events in a wider halo.
+_HALO_SHARE, _HALO_WIDTH = 0.03, 5
 _G_CM2_PER_MICRON = 1e-4 * SILICON_G_CM3
 # So near its end, a heavy nucleus carries electrons, and models of its energy loss disagree by several percent.
 _SCREENED_MICRONS = 20, 60
@@ -62,7 +64,7 @@ class Placing:
     trust: Array
     """From 0 to 1. It falls near a threshold, which keeps only one side of a track's spread."""
     slopes: Array
-    """Of `misses`, by three ln(MeV per channel), three offsets, and the nucleus's two errors of range."""
+    """Of `misses`, by three ln(MeV per channel), three offsets, and the nucleus's three errors of range."""
 
 
 def paths(stack: Stack) -> tuple[Array, Array, Array]:
@@ -76,75 +78,97 @@ class Tracks:
     """The nuclei's tracks in one stack. They depend on its detectors, and not on its analyzers."""
 
     def __init__(self, stack: Stack) -> None:
-        self._tables = np.stack([np.hstack([_tabulate(stack, each, n) for n in (1, 2)]) for each in NUCLEI], axis=1)
-        knees = [stack.deposits(each, stack.stopping_energies(each)[1:2]).sum() for each in NUCLEI]
-        self._knees = np.array(knees)[:, None]
+        self._table = np.hstack([_tabulate(stack, each, depth) for each in NUCLEI for depth in (1, 2)])
 
-    def place(self, stack: Stack, events: Events, nuclei: Array, range_errors: Array, blur: float = 0) -> Placing:
-        """For these rows of `NUCLEI`. `range_errors` has, for each, a share of every energy, and microns of range.
+    def place(
+        self, stack: Stack, events: Events, nuclei: Array, range_errors: Array, noisiness: float, blur: float
+    ) -> Placing:
+        """For these rows of `NUCLEI`. Each one's `range_errors` are a share of every energy, microns of range, and
+        a share of the losses for each factor of e in energy.
 
-        `blur` widens the tracks by that share of each signal, and by some channels.
+        `noisiness` scales the nominal noise. `blur` widens the tracks by that share of each signal, and by some channels.
         """
         signals, deep = events.signals(stack), events.deep
         widths = np.array([each.mev_per_channel for each in stack.analyzers])
         thresholds = np.array([each.threshold_mev for each in stack.detectors[:3]])
+        noise = (noisiness * thresholds / _THRESHOLD_SIGMAS) ** 2 + widths**2 * (1 / 12 + (15 * blur) ** 2)
         residual, last = np.maximum(np.where(deep, signals[2], signals[1]), _RESIDUALS[0]), 1 + deep
-        found = self._at(nuclei, residual, deep)
-        loss, slope, by_path, by_end, path_variance = found[0:2], found[2:4], found[4:6], found[6:8], found[8]
-        by_scale = loss - slope * residual
-        loss = loss + by_scale * range_errors[nuclei, :1] + by_end * range_errors[nuclei, 1:]
-        both = np.stack([np.ones(len(deep)), deep])[:, None]
-        miss = (signals[:2, None] - loss) * both
-
-        noise = (thresholds / _THRESHOLD_SIGMAS) ** 2 + widths**2 * (1 / 12 + (15 * blur) ** 2)
         along = noise[last] + (blur * residual) ** 2
         charges = np.array([[NUCLEI[n].charge] for n in nuclei])
         first, second = ((_STRAGGLING * charges) ** 2 * each.thickness_mm for each in stack.detectors[:2])
-        # What straggling adds to one detector, the last one misses.
-        causes = [(path_variance, by_path), (along, slope), (first, slope + [[[1]], [[0]]])]
-        causes += [(second * deep, slope + [[[0]], [[1]]])]
-        variance = sum(size * each**2 for size, each in causes) + noise[:2, None, None] + (blur * loss) ** 2
-        lean = sum(size * each[0] * each[1] for size, each in causes) / variance[0] * deep
-        sigma = np.sqrt([variance[0], np.where(deep, variance[1] - lean**2 * variance[0], 1)])
 
-        def whitened(pair: Array) -> Array:
-            return np.asarray(np.stack([pair[0], (pair[1] - lean * pair[0]) * deep]) / sigma)
-
-        misses, tangent = whitened(miss), whitened(slope)
-        # Slopes are taken at the nearest point of the track. At the event itself, noise would shrink the gains.
-        step = np.clip(along * (misses * tangent).sum(axis=0), -residual / 2, residual / 2)
-        nearest, left = loss + slope * step, residual + step
-        one, none = np.ones(lean.shape), np.zeros(lean.shape)
-        by_signal = [whitened(np.stack([one, none])), whitened(np.stack([none, one])) - tangent * ~deep, -tangent * deep]
+        # All is taken at the track's nearest point. At the event itself, noise would bias the gains.
+        left = residual[None]
+        for _ in range(1 if blur else 2):
+            found, start = self._at(nuclei, left, deep), left
+            loss, slope, bend, by_path, by_end = found[:10].reshape(5, 2, *found.shape[1:])
+            path_variance, reached, trust, lever = found[10:]
+            by_errors = np.stack([loss - slope * start, by_end, loss * lever])
+            loss = loss + np.einsum("epkn,ke->pkn", by_errors, range_errors[nuclei])
+            # What straggling adds to one detector, the last one misses.
+            causes = [(path_variance, by_path), (along, slope), (first, slope + [[[1]], [[0]]])]
+            causes += [(second * deep, slope + [[[0]], [[1]]])]
+            scatter = _Scatter(causes, noise[:2, None, None] + (blur * loss) ** 2, deep)
+            tangent, predicted = scatter.whitened(slope), loss + slope * (residual - start)
+            # Noise along a bent track puts events on its outer side.
+            outward = bend * along * (1 - along * (tangent**2).sum(axis=0)) / 2 * (not blur)
+            misses = scatter.whitened(signals[:2, None] - predicted + outward)
+            left = residual + np.clip(along * (misses * tangent).sum(axis=0), -residual / 2, residual / 2)
+        nearest, one, none = loss + slope * (left - start), np.ones(left.shape), np.zeros(left.shape)
+        by_signal = [scatter.whitened(np.stack(pair)) for pair in ((one, none), (none, one))]
+        by_signal = [by_signal[0], by_signal[1] - tangent * ~deep, -tangent * deep]
         on_track = [nearest[0], np.where(deep, nearest[1], left), left]
         slopes = [each * mev for each, mev in zip(by_signal, on_track, strict=True)]
         slopes += [each * -width for each, width in zip(by_signal, widths, strict=True)]
+        slopes += [-scatter.whitened(each) for each in by_errors]
 
         floors = np.maximum(thresholds, [each.mev(np.array(0.5)) for each in stack.analyzers])
-        clear = np.where(both > 0, (nearest - floors[:2, None, None]) / np.sqrt(variance), np.inf).min(axis=0)
-        trust = _ramp((left - floors[last]) / np.sqrt(12 * noise[last]), 0.4, 1.4)
-        trust *= found[10] * (1 if blur else _ramp(clear, 1.5, 2.5))
+        clear = (nearest - floors[:2, None, None]) / np.sqrt(scatter.variance)
+        trust = trust * _ramp((left - floors[last]) / np.sqrt(12 * noise[last]), 0.4, 1.4)
+        trust *= 1 if blur else _ramp(np.where(deep, clear.min(axis=0), clear[0]), 1.5, 2.5)
         # Past the knee, a particle that fires no third detector folds back under its track.
-        trust *= np.where(deep, 1, _ramp(signals.sum(axis=0) / self._knees[nuclei], 1.0, 0.9))
-        area = widths[0] * widths[1] * np.where(deep, widths[2], 1) / sigma.prod(axis=0) / (residual + widths[last])
-        log_area = np.log(area / _TRACK_SPAN) - np.where(found[9] > 0.5, 0, 50)
-        return Placing(loss, misses, log_area, trust, np.stack([*slopes, -whitened(by_scale), -whitened(by_end)]))
+        fold = self._at(nuclei, floors[2:] + widths[2] / 2, np.ones(1, bool))[1]
+        trust *= np.where(deep, 1, _ramp(left / fold, 0.95, 0.8))
+        area = widths[0] * np.where(deep, widths[1], 1) / scatter.sigma.prod(axis=0)
+        return Placing(predicted, misses, np.log(area) - np.where(reached > 0.5, 0, 50), trust, np.stack(slopes))
 
     def _at(self, nuclei: Array, residual: Array, deep: Array) -> Array:
-        place = np.interp(np.log(residual), np.log(_RESIDUALS[[0, -1]]), [0, len(_RESIDUALS) - 1.001])
-        cell, tables = place.astype(np.int64) + deep * len(_RESIDUALS), self._tables[:, nuclei]
-        below = tables.take(cell, axis=2)
-        return np.asarray(below + (tables.take(cell + 1, axis=2) - below) * (place % 1))
+        lowest, highest, size = *np.log(_RESIDUALS[[0, -1]]), len(_RESIDUALS)
+        place = np.clip((np.log(residual) - lowest) / (highest - lowest), 0, 1 - 1e-9) * (size - 1)
+        cell = place.astype(np.int64) + (deep + 2 * nuclei[:, None]) * size
+        below = self._table.take(cell, axis=1)
+        return np.asarray(below + (self._table.take(cell + 1, axis=1) - below) * (place % 1))
 
 
-def memberships(events: Events, placing: Placing, shares: Array, spread: float) -> tuple[Array, float]:
-    """The chance that each event is of each nucleus, and the log likelihood. The last share is the background's."""
-    distance = (placing.misses**2).sum(axis=0) / spread**2
-    log_density = placing.log_area - distance / 2 - (1 + events.deep) * np.log(spread * np.sqrt(2 * np.pi))
-    spans = (events.channels + 1) * _BACKGROUND_SPAN
-    density = shares[:-1, None] * np.exp(np.maximum(log_density, -200))
-    total = density.sum(axis=0) + shares[-1] / (spans[0] * spans[1] * np.where(events.deep, spans[2], 1))
-    return density / total, float(np.log(total).sum())
+class _Scatter:
+    """The covariance of the pair of losses: each one's own variance, and causes that move both."""
+
+    def __init__(self, causes: list[tuple[Array, Array]], own: Array, deep: Array) -> None:
+        self.variance = own + sum(size * effect**2 for size, effect in causes)
+        self._lean = sum(size * effect[0] * effect[1] for size, effect in causes) / self.variance[0] * deep
+        self._deep, (first, second) = deep, self.variance
+        self.sigma = np.sqrt([first, np.where(deep, second - self._lean**2 * first, 1)])
+
+    def whitened(self, pair: Array) -> Array:
+        return np.asarray(np.stack([pair[0], (pair[1] - self._lean * pair[0]) * self._deep]) / self.sigma)
+
+
+def memberships(events: Events, placing: Placing, shares: Array, spread: float) -> tuple[Array, Array, float]:
+    """The chance that each event is of each nucleus, its weight in a fit of that track, and the log likelihood.
+
+    The last share is the background's. The likelihood is of the losses, given the channel of the residual energy,
+    so no spectrum is assumed.
+    """
+    distance = (placing.misses**2).sum(axis=0) / 2
+
+    def density(share: float, width: float) -> Array:
+        log = placing.log_area - distance / width**2 - (1 + events.deep) * np.log(width * np.sqrt(2 * np.pi))
+        return np.asarray(share * shares[:-1, None] * np.exp(np.maximum(log, -200)))
+
+    core, halo = density(1 - _HALO_SHARE, spread), density(_HALO_SHARE, spread * _HALO_WIDTH)
+    spans = (events.channels[:2] + 1) * _BACKGROUND_SPAN
+    total = (core + halo).sum(axis=0) + shares[-1] / (spans[0] * np.where(events.deep, spans[1], 1))
+    return (core + halo) / total, (core + halo / _HALO_WIDTH**2) / total, float(np.log(total).sum())
 
 
 @lru_cache(32)
@@ -157,8 +181,10 @@ def _ramp(value: Array, zero_at: float, one_at: float) -> Array:
 
 
 def _tabulate(stack: Stack, species: Species, depth: int) -> Array:
-    """At `_RESIDUALS`, behind `depth` detectors. Four pairs: the losses, and their slopes by residual energy, by path
-    and by a micron more of range. Then the variance of the path, 1 as far as the track goes, and its trust.
+    """At `_RESIDUALS`, behind `depth` detectors. Five pairs: the losses, their slope and bend by residual energy, and
+    their slopes by path and by a micron more of range.
+
+    Then the variance of the path, 1 as far as the track goes, its trust, and ln(energy) from its middle.
     """
     *front, last = stack.detectors[:2] if depth == 1 else stack.detectors
     longer = replace(stack, detectors=(*front, replace(last, thickness_mm=last.thickness_mm * _LONGER)))
@@ -182,4 +208,8 @@ def _tabulate(stack: Stack, species: Species, depth: int) -> Array:
     slope = np.gradient(loss, _RESIDUALS, axis=1)
     by_end = slope / np.maximum(np.gradient(left / _G_CM2_PER_MICRON, _RESIDUALS), 1e-6)
     trust = _ramp(left / _G_CM2_PER_MICRON, *_SCREENED_MICRONS) if species.charge > 2 else np.ones(len(left))
-    return np.vstack([loss, slope, by_path, by_end, np.maximum(square - mean**2, 0), _RESIDUALS <= end, trust])
+    bend = np.stack([np.convolve(row, np.ones(21) / 21, "same") for row in np.gradient(slope, _RESIDUALS, axis=1)])
+    middle = np.log(stack.stopping_energies(species)[[0, -1]] * species.nucleons).mean()
+    lever = np.log(loss[:depth].sum(axis=0) + _RESIDUALS) - middle
+    variance = np.maximum(square - mean**2, 0)
+    return np.vstack([loss, slope, bend, by_path, by_end, variance, _RESIDUALS <= end, trust, lever])

@@ -1,4 +1,4 @@
-"""Find and read `crs.toml`."""
+"""Find, read and write `crs.toml`."""
 
 import os
 import re
@@ -12,6 +12,7 @@ import msgspec
 
 from crs_core.basics import locations, text
 from crs_core.basics.errors import UsageError
+from crs_core.basics.user_files import replacing
 from crs_core.settings.schema import Settings
 
 DEFAULT_STORE = "crs-store"
@@ -54,6 +55,19 @@ def read_settings(path: str | None) -> Settings:
 def as_toml(settings: Settings) -> str:
     """Only what differs from the defaults."""
     return msgspec.toml.encode(_differences(msgspec.to_builtins(settings), msgspec.to_builtins(Settings()))).decode()
+
+
+def check_writable(target: Path) -> None:
+    if target.exists() and target.suffix.lower() != ".toml":
+        raise UsageError(f"{target} exists and is no .toml file; --write would destroy it")
+
+
+def write_settings(target: Path, settings: Settings, comment: str) -> None:
+    check_writable(target)
+    with replacing(target) as path:
+        # The addresses for notices hold secrets.
+        path.touch(0o600 if settings.notices.urls else 0o666)
+        path.write_text(f"# {comment}\n{as_toml(settings)}", encoding="utf-8")
 
 
 def as_assignments(values: Mapping[str, Any]) -> str:

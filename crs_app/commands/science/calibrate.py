@@ -1,0 +1,83 @@
+"""crs calibrate"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from crs_app import terminal
+from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, spacecraft_name
+from crs_app.commands.science.shared import EVERY, TABLE_FORMATS, settings_of
+from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.user_times import iso
+
+if TYPE_CHECKING:
+    from crs_core.analysis.calibration import Calibration
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, "calibrate", calibrate, "fit gains and offsets to the events' tracks")
+    option = parser.add_argument
+    option("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
+    option("--write", metavar="FILE", type=Path, help="write the settings that fit, as TOML for --config")
+    option("-o", "--output", metavar="FILE", action="append", default=[], help=f"{TABLE_FORMATS}; may be repeated")
+    option("--every", **EVERY | {"default": None, "help": "fit each period apart, such as 1d or 1year, to show drift"})
+    add_period_options(parser)
+
+
+def calibrate(arguments: Arguments) -> int:
+    """Fit each analyzer's gain and offset, so that the predicted tracks lie on those of the stored events.
+
+    The exit status is 1 if none can be fitted.
+    """
+    from crs_core import analysis
+    from crs_core.basics.user_files import suffix_of
+    from crs_core.output.save import PLOTS, TABLES
+    from crs_core.settings.toml_file import check_writable, write_settings
+
+    if arguments.write and arguments.every:
+        raise UsageError("settings hold one gain for each analyzer; for --write, choose a period by --start and --stop")
+    if arguments.write:
+        check_writable(arguments.write)
+    for path in arguments.output:
+        suffix_of(path, (*PLOTS, *TABLES))
+    options = {name: getattr(arguments, name) for name in ("start", "stop", "every")} | settings_of(arguments)
+    with terminal.progress("Fitting"):
+        result = analysis.calibrate(open_store(arguments), arguments.spacecraft, **options)
+        for path in arguments.output:
+            result.save(path)
+    fitted = _show(result)
+    for note in result.notes:
+        terminal.warn([note])
+    source = f"snapshot {result.origin.snapshot}" + " (simulated data)" * result.origin.simulated
+    if arguments.output:
+        terminal.say(f"Wrote {', '.join(arguments.output)} from {source}")
+    if not fitted:
+        raise CrsError(
+            "no analyzer could be fitted" + f", so {arguments.write} was not written" * bool(arguments.write)
+        )
+    if arguments.write:
+        period = f"{result.origin.spacecraft} from {iso(result.start)[:16]} to {iso(result.stop)[:16]}"
+        write_settings(
+            arguments.write, result.settings(), f"The gains that fit {period} in {source}, by `crs calibrate`."
+        )
+        terminal.say(
+            f"Wrote the settings that fit to {arguments.write}; give it to a query as --config {arguments.write}"
+        )
+    elif not arguments.every:
+        terminal.say("--write FILE saves these for --config")
+    return 0
+
+
+def _show(result: "Calibration") -> bool:
+    """Whether any analyzer was fitted."""
+    rows, lines = [row for each in result.fits for row in each.rows()], []
+    for row in rows:
+        found = [row["status"], None, None]
+        if "factor" in row:
+            offset = "{offset:.2f} ± {offset_error:.2f}" if row["offset_changed"] else "kept"
+            forms = "{factor:.3f} ± {factor_error:.3f}", "{mev_per_channel:.4g}", offset
+            found = [each.format(**row) for each in forms]
+        names = [row[name] for name in ("telescope", "gain", "analyzer", "events")]
+        lines.append([iso(row["time"])[:16]] * result.by_period + names + found)
+    headings = ["telescope", "gain", "analyzer", "events", "factor", "MeV/channel", "offset"]
+    terminal.show_table(["from"] * result.by_period + headings, lines)
+    return any("factor" in row for row in rows)
