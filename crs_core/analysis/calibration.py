@@ -17,7 +17,7 @@ from crs_core.basics.errors import UsageError
 from crs_core.basics.tables import TIME, field
 from crs_core.basics.user_times import Every, When, iso
 from crs_core.missions.registry import modes_of
-from crs_core.response.gain_fit import LEAST_EVENTS, GainFit, fit_gains
+from crs_core.response.gain_fit import LEAST_EVENTS, MOST_FACTOR, GainFit, fit_gains
 from crs_core.response.species import HELIUM_3, HELIUM_4
 from crs_core.response.stack import Mode, Stack
 from crs_core.response.track_mixture import Events
@@ -26,8 +26,9 @@ from crs_core.store.reader import Store
 
 FITTED, TOO_FEW, DEGENERATE, POOR = "fitted", "too few events", "degenerate", "poor fit"
 _SAMPLE, _MOST_PERIODS = 40_000, 1000
-_MOST_ERROR, _MOST_FACTOR, _LEAST_ON_TRACKS = 0.02, 1.4, 0.4
-_WIDE, _TOO_WIDE, _MOST_MISFIT = 1.35, 2.0, 0.02
+_MOST_ERROR, _MOST_CHANNELS, _LEAST_LENGTH = 0.02, 8, 0.15
+_USUAL_ON_TRACKS, _LEAST_ON_TRACKS = 0.8, 0.4
+_WIDE, _TOO_WIDE, _MOST_MISFIT = 1.2, 2.0, 0.02
 _FIELDS = [
     field("time", TIME, "Start of the period"),
     field("stop", TIME, "End of the period"),
@@ -74,17 +75,24 @@ class StackFit:
         return [(FITTED, None) if error <= _MOST_ERROR else (DEGENERATE, vague) for error in self.fit.gain_errors]
 
     def _fault(self, fit: GainFit) -> tuple[str, str] | None:
-        advice = "look at `crs matrix`, check the thicknesses, or try a shorter period"
+        advice = "look at `crs matrix`, check thicknesses and dead layers, or see if a gain moved within the period"
         if (on_tracks := sum(fit.counts.values())) < _LEAST_ON_TRACKS * self.sampled:
             return POOR, f"only {on_tracks / self.sampled:.0%} of the events lie on tracks; {advice}"
         if on_tracks < LEAST_EVENTS:
             return TOO_FEW, f"a fit needs {LEAST_EVENTS} on the tracks; take a longer period"
+        if fit.length < _LEAST_LENGTH:
+            return DEGENERATE, "the events form a spot, and no track; look at `crs matrix`"
         if fit.spread > _TOO_WIDE:
             return POOR, f"the tracks are {fit.spread:.1f} times as wide as predicted; {advice}"
         if fit.misfit > _MOST_MISFIT:
             return POOR, f"the tracks' shape is off by {fit.misfit:.1%}; {advice}"
-        if np.abs(np.log(self._factors(fit))).max() > np.log(_MOST_FACTOR):
-            return POOR, f"a gain would change by over a factor of {_MOST_FACTOR}; set a rough one under [response]"
+        if np.abs(np.log(self._factors(fit))).max() > np.log(MOST_FACTOR):
+            return POOR, f"a gain would change by over a factor of {MOST_FACTOR}; set a rough one under [response]"
+        shifts = [new.offset - old.offset for old, new in zip(self.stack.analyzers, fit.stack.analyzers, strict=True)]
+        if np.abs(shifts).max() > _MOST_CHANNELS:
+            return POOR, f"an offset would change by over {_MOST_CHANNELS} channels; {advice}"
+        if len(fit.ends_missed) > fit.ends_used and fit.gain_errors.min() > _MOST_ERROR:
+            return POOR, f"the tracks do not end where their shape predicts; {advice}"
         if fit.rival and fit.ambiguous:
             return DEGENERATE, f"a track may be {fit.rival[0].name} or {fit.rival[1].name}; take more events"
         return None
@@ -119,8 +127,12 @@ class StackFit:
             return
         if rival := self.fit.rival:
             yield f"a track is taken for {rival[0].name}, as the likelier; {rival[1].name} would fit as well"
+        if sum(self.fit.counts.values()) < _USUAL_ON_TRACKS * self.sampled:
+            yield "over a fifth of the events lie off the tracks: background, or a gain moved within the period"
         if self.fit.spread > _WIDE:
             yield "the tracks are wider than predicted: a detector is noisy, or a gain moved within the period"
+        if self.fit.offsets_moved.any():
+            yield "offsets were changed; a dead layer that the settings lack looks much the same, and biases the gains"
         for species, ratio in self.fit.ends_missed.items():
             yield (
                 f"the track of {species.name} ends at {ratio:.2f} of its predicted energy, so that end was not used;"
@@ -188,6 +200,9 @@ def calibrate(
         period.edges = selection.edges[n : n + 2]
         fits += [each if every is None else _without_examples(each) for each in _fit_period(period, stacks)]
     notes = [*selection.notes, *_notes(fits, every is not None)]
+    named = {each.name for mode in modes for each in mode.stack.analyzers}
+    if others := sorted(named - {each.name for stack in stacks for each in stack.analyzers}):
+        notes.append(f"only stopping particles are fitted, so {' and '.join(others)} is left as it was")
     origin, (first, last) = selection.origin.with_response(settings), selection.edges[[0, -1]].tolist()
     return Calibration(origin, notes, fits, first, last, every is not None, settings or Settings())
 
@@ -200,6 +215,8 @@ def _fit_period(period: Selection, stacks: dict[Stack, list[Mode]]) -> list[Stac
         events, words = samples[stack]
         ratio = (helium[HELIUM_3] + 1) / (helium[HELIUM_4] + 1) if sum(helium.values()) >= LEAST_EVENTS else None
         fit = fit_gains(stacks[stack], words[:3], words[3], ratio)
+        if fit and fit.rival and ratio and set(fit.rival) == set(helium) and not fit.ambiguous:
+            fit = replace(fit, rival=None)
         found[stack] = StackFit(stack, start, stop, events, words.shape[1], fit)
         if fit and not fit.rival and (FITTED, None) in found[stack].verdicts():
             helium = {each: count + fit.counts.get(each, 0) for each, count in helium.items()}

@@ -15,8 +15,8 @@ from crs_core.response.gain_fit import GainFit
 from crs_core.response.species import HELIUM_3
 
 _STATES: dict[str, dict[str, Any]] = {
-    "before": {"color": colour(1), "ls": "--", "lw": 1.0},
-    "after": {"color": colour(0), "ls": "-", "lw": 1.0},
+    "before": {"color": colour(1), "ls": "--", "lw": 0.8},
+    "after": {"color": colour(0), "ls": "-", "lw": 0.8},
 }
 _ANALYZERS: dict[str, dict[str, Any]] = {
     f"{place} analyzer": {"color": colour(n), "marker": marker, "ls": line, "ms": 4, "lw": 0.8}
@@ -34,7 +34,7 @@ def draw_calibration(result: Calibration) -> Figure:
     title = "gains from period to period" if result.by_period else "tracks before and after calibration"
     size = 12 if result.by_period else 18, 2.5 * rows + 1.2
     figure = new_figure(result.origin, title, size, (result.start, result.stop))
-    key, body = figure.subfigures(2, height_ratios=(0.3, 2.5 * rows))
+    key, body = figure.subfigures(2, squeeze=False, height_ratios=(0.3, 2.5 * rows))[:, 0]
     styles = _ANALYZERS if result.by_period else _STATES
     key.legend([Line2D([], [], **each) for each in styles.values()], styles, loc="center", ncols=3, frameon=False)
     widths = (1, 1) if result.by_period else (2, 1, 1) * 2
@@ -85,7 +85,7 @@ def _draw_tracks(axes: Axes, found: StackFit, fit: GainFit) -> None:
         signals = found.stack.signals(found.stack.deposits(species, energy, secant))
         for stack, style in zip((found.stack, fit.stack), _STATES.values(), strict=True):
             x, y = (stack.analyzers[n].channel(signals[n]) for n in (depth, 0))
-            axes.plot(x, y, **style | {"lw": 0.7})
+            axes.plot(x, y, **style)
         shift = (-12, -10) if species == HELIUM_3 else (2, -2)
         axes.annotate(species.name, (x[-1], y[-1]), shift, textcoords="offset points", size=7)
     across, up = (f"{found.stack.analyzers[n].name} (channel)" for n in (depth, 0))
@@ -103,8 +103,8 @@ def _draw_drift(axes: Axes, fits: list[StackFit]) -> None:
         factor, error = ([own[n].get(name, np.nan) for own in rows] for name in ("factor", "factor_error"))
         axes.errorbar(middles, factor, error, **style)
     axes.axhline(1, color="0.6", lw=0.6)
-    axes.xaxis.set_major_locator(locator := AutoDateLocator())
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.xaxis.set_major_locator(locator := AutoDateLocator(tz="UTC"))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
     axes.set(xlim=np.array([fits[0].start, fits[-1].stop], "M8[ms]"), ylabel="MeV per channel,\nover the setting")
 
 

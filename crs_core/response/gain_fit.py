@@ -20,7 +20,8 @@ LEAST_EVENTS = 60
 _SEARCHED, _FITTED = 400, 5000
 _STARTS = (1.0, 0.82, 1.2)
 _BLURS = (0.12, 0.12, 0.09, 0.07, 0.05, 0.04, 0.03, 0.02, 0.02, 0.01, 0.01, 0.005, 0.005)
-_WIDEST_FACTOR = 1.45
+# Drifts beyond the first are not believed. The search goes on to the second, lest a wrong name stand in for one.
+MOST_FACTOR, _WIDEST_FACTOR = 1.4, 1.9
 # What is expected before any event is seen, as standard deviations: ln(gain), and offsets in channels.
 _SCALE_DOUBTS = (0.2, 0.2, 0.2, 3.0, 3.0, 3.0)
 # The same for the `range_errors` of `Tracks.place`. Above helium, ranges are scaled from protons, and not measured.
@@ -58,6 +59,8 @@ class GainFit:
     """The width of the observed tracks over that of the predicted."""
     misfit: float
     """How far the tracks' middles lie from the predicted beyond chance, as a share of the signal."""
+    length: float
+    """Of the fullest track, in ln(energy), less a tenth of its events at each end."""
     ends_used: int
     ends_missed: Mapping[Species, float]
     """Ends that contradict the tracks' shape and were not used: the observed energy over the predicted."""
@@ -188,11 +191,25 @@ def fit_gains(modes: Sequence[Mode], channels: Array, tags: Array, helium_3: flo
     ratios, misfit = _compared(trial, examples)
     errors[:3] = np.sqrt(errors[:3] ** 2 + ((trial.values - free)[:3] / 2) ** 2 + doubt**2 + misfit**2)
     counts = {NUCLEI[n]: float(count) for n, count in zip(trial.nuclei, member.sum(axis=1), strict=True)}
-    moved = ~np.isin([3, 4, 5], held)
+    energy = np.maximum(events.signals(trial.stack).sum(axis=0), 1e-3)
+    fullest = member[member.sum(axis=1).argmax()]
+    length = float(np.ptp(np.quantile(np.log(energy[fullest >= fullest.max() / 2]), [0.1, 0.9])))
     return GainFit(
-        trial.stack, errors[:3], errors[3:], moved, counts, trial.spread, misfit, len(ends), missed, rival, ambiguous,
-        examples, ratios,
-    )  # fmt: skip
+        stack=trial.stack,
+        gain_errors=errors[:3],
+        offset_errors=errors[3:],
+        offsets_moved=~np.isin([3, 4, 5], held),
+        counts=counts,
+        spread=trial.spread,
+        misfit=misfit,
+        length=length,
+        ends_used=len(ends),
+        ends_missed=missed,
+        rival=rival,
+        ambiguous=ambiguous,
+        examples=examples,
+        ratios=ratios,
+    )
 
 
 def _usable(stack: Stack, channels: Array, tags: Array) -> tuple[Events, float]:
@@ -239,7 +256,6 @@ def _search(
     for shift in np.unique(np.round((ends[:, None] - ends[best.shares[:-1] > 0.04]) / 0.04)) * 0.04:
         if abs(best.values[:3].mean() + shift) < np.log(_WIDEST_FACTOR):
             trials.append(sharpened(bare.scaled(np.exp(shift)), _BLURS[5:]))
-    trials = [each for each in trials if np.abs(each.values[:3]).max() < np.log(_WIDEST_FACTOR)] or [best]
     best = max(trials, key=lambda each: each.likelihood)
     log_usual = np.log([usual[each.name] for each in NUCLEI])
 
@@ -250,6 +266,7 @@ def _search(
 
     # Each event adds a little of the model's error to a difference of likelihood.
     tied = [each for each in trials if best.likelihood - each.likelihood < 5 + 0.05 * len(events) * renamed(each, best)]
+    tied = [each for each in tied if np.abs(each.values[:3]).max() < np.log(MOST_FACTOR)] or [best]
     likeliest = max(tied, key=lambda each: each.shares[:-1] @ log_usual / each.shares[:-1].sum())
     chosen = max((each for each in tied if not renamed(each, likeliest)), key=lambda each: each.likelihood)
     changes = [(chosen.shares - each.shares)[:-1] for each in tied if renamed(each, chosen) > 0.02]

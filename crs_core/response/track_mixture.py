@@ -19,6 +19,7 @@ NUCLEI = sorted([*ABUNDANT, HELIUM_3], key=lambda each: (each.charge, each.nucle
 _RESIDUALS = np.geomspace(0.02, 1e5, 1000)
 _PATHS = 2048
 _TILT = 0.02
+_IN_FIRST, _IN_SECOND = np.eye(2)[..., None, None]
 # Tracks go on past their ends, so that events on a wrong scale still find them.
 _LONGER = 4
 # The background is spread evenly over this much in the logarithm of each channel.
@@ -106,8 +107,8 @@ class Tracks:
             by_errors = np.stack([loss - slope * start, by_end, loss * lever])
             loss = loss + np.einsum("epkn,ke->pkn", by_errors, range_errors[nuclei])
             # What straggling adds to one detector, the last one misses.
-            causes = [(path_variance, by_path), (along, slope), (first, slope + [[[1]], [[0]]])]
-            causes += [(second * deep, slope + [[[0]], [[1]]])]
+            causes = [(path_variance, by_path), (along, slope), (first, slope + _IN_FIRST)]
+            causes += [(second * deep, slope + _IN_SECOND)]
             scatter = _Scatter(causes, noise[:2, None, None] + (blur * loss) ** 2, deep)
             tangent, predicted = scatter.whitened(slope), loss + slope * (residual - start)
             # Noise along a bent track puts events on its outer side.
@@ -212,4 +213,4 @@ def _tabulate(stack: Stack, species: Species, depth: int) -> Array:
     middle = np.log(stack.stopping_energies(species)[[0, -1]] * species.nucleons).mean()
     lever = np.log(loss[:depth].sum(axis=0) + _RESIDUALS) - middle
     variance = np.maximum(square - mean**2, 0)
-    return np.vstack([loss, slope, bend, by_path, by_end, variance, _RESIDUALS <= end, trust, lever])
+    return np.vstack([loss, slope, bend, by_path, by_end, variance, end >= _RESIDUALS, trust, lever])

@@ -4,8 +4,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from crs_app import terminal
-from crs_app.arguments import Arguments, Commands, add_command, add_period_options, open_store, spacecraft_name
-from crs_app.commands.science.shared import EVERY, TABLE_FORMATS, settings_of
+from crs_app.arguments import (
+    Arguments,
+    Commands,
+    add_command,
+    add_period_options,
+    interval,
+    open_store,
+    spacecraft_name,
+)
+from crs_app.commands.science.shared import TABLE_FORMATS, settings_of
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import iso
 
@@ -19,7 +27,7 @@ def register(commands: Commands) -> None:
     option("spacecraft", metavar="SPACECRAFT", type=spacecraft_name)
     option("--write", metavar="FILE", type=Path, help="write the settings that fit, as TOML for --config")
     option("-o", "--output", metavar="FILE", action="append", default=[], help=f"{TABLE_FORMATS}; may be repeated")
-    option("--every", **EVERY | {"default": None, "help": "fit each period apart, such as 1d or 1year, to show drift"})
+    option("--every", metavar="D", type=interval, help="fit each period apart, such as 1d or 1year, to show drift")
     add_period_options(parser)
 
 

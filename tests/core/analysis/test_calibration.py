@@ -57,7 +57,8 @@ def test_the_drifted_sample_gives_its_gains_and_then_its_intensities(tmp_path, o
     only("HET-I", "HET-II", "LET-D")
     store = separate(tmp_path, "drifted-voyager2")
     result = calibrate(store, "voyager2")
-    assert len(rows := fitted(result)) == 27
+    rows = fitted(result)
+    assert len(rows) == 27
     for row in rows:
         truth = DRIFTS.get(row["analyzer"], 1)
         assert abs(row["factor"] - truth) < min(0.015, 3 * row["factor_error"]), row
@@ -126,7 +127,7 @@ def test_periods_show_a_step_that_spoils_a_fit_of_the_whole(tmp_path, only, monk
     assert (first, gap, last) == (pytest.approx(1, abs=0.02), None, pytest.approx(1.2, abs=0.025))
     assert result.fits[0].sampled == 1500 < result.fits[0].events
     assert draw(result).axes[0].containers
-    assert any("wide" in note for note in calibrate(store, "voyager1").notes)
+    assert any("moved within the period" in note for note in calibrate(store, "voyager1").notes)
 
 
 @pytest.mark.parametrize("kind", ["noise", "one point"])
