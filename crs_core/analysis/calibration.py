@@ -27,7 +27,7 @@ from crs_core.store.reader import Store
 FITTED, TOO_FEW, DEGENERATE, POOR = "fitted", "too few events", "degenerate", "poor fit"
 _SAMPLE, _MOST_PERIODS = 40_000, 1000
 _MOST_ERROR, _MOST_CHANNELS, _LEAST_LENGTH = 0.02, 8, 0.15
-_USUAL_ON_TRACKS, _LEAST_ON_TRACKS = 0.8, 0.4
+_USUAL_ON_TRACKS, _LEAST_ON_TRACKS, _LEAST_CHANGE = 0.8, 0.4, 0.01
 _WIDE, _TOO_WIDE, _MOST_MISFIT = 1.2, 2.0, 0.02
 _FIELDS = [
     field("time", TIME, "Start of the period"),
@@ -42,6 +42,7 @@ _FIELDS = [
     field("offset", "float64", "The channel of zero energy", "channel"),
     field("offset_error", "float64", "One standard deviation", "channel"),
     field("offset_changed", "bool", "Whether the events call for another offset than that in force"),
+    field("confirmed", "bool", "Whether all three analyzers fit the settings in force, which are then kept"),
     field("on_tracks", "float64", "Share of the sampled events that lie on a track", "1"),
     field("spread", "float64", "Width of the observed tracks over that of the predicted", "1"),
     field("end_points", "int64", "Tracks whose end was used"),
@@ -101,6 +102,11 @@ class StackFit:
         pairs = zip(self.stack.analyzers, fit.stack.analyzers, strict=True)
         return [after.mev_per_channel / before.mev_per_channel for before, after in pairs]
 
+    def _confirms(self, fit: GainFit) -> bool:
+        """Writing so small a change would only add the fit's error to the settings."""
+        changes = np.abs(np.log(self._factors(fit)))
+        return bool((changes < np.minimum(2 * fit.gain_errors, _LEAST_CHANGE)).all() and not fit.offsets_moved.any())
+
     def rows(self) -> Iterator[dict[str, Any]]:
         for n, (status, reason) in enumerate(self.verdicts()):
             row: dict[str, Any] = {"time": self.start, "stop": self.stop, "telescope": self.stack.telescope}
@@ -114,7 +120,7 @@ class StackFit:
                 for name, value in (("factor", self._factors(fit)[n]), ("mev_per_channel", found.mev_per_channel)):
                     row |= {name: value, f"{name}_error": value * fit.gain_errors[n]}
                 row |= {"offset": found.offset, "offset_error": fit.offset_errors[n]}
-                row |= {"offset_changed": bool(fit.offsets_moved[n])}
+                row |= {"offset_changed": bool(fit.offsets_moved[n]), "confirmed": self._confirms(fit)}
             yield row
 
     def caveats(self) -> Iterator[str]:
@@ -156,11 +162,11 @@ class Calibration(Result):
         return with_origin(pa.Table.from_pylist(rows, pa.schema(_FIELDS)), self.origin)
 
     def settings(self) -> Settings:
-        """Those that were in force, with each fitted gain and each changed offset."""
+        """Those that were in force, with each fitted gain and changed offset, unless the fit confirmed them."""
         if self.by_period:
             raise UsageError("settings hold one gain for each analyzer; fit one period, without `every`")
         response = msgspec.to_builtins(self.in_force.response)
-        for row in (row for each in self.fits for row in each.rows() if row["status"] == FITTED):
+        for row in (row for each in self.fits for row in each.rows() if row.get("confirmed") is False):
             telescope = response.setdefault(self.origin.spacecraft, {}).setdefault(row["telescope"], {})
             found = {"mev_per_channel": float(f"{row['mev_per_channel']:.5g}")}
             found |= {"offset": round(row["offset"], 2)} if row["offset_changed"] else {}

@@ -77,7 +77,7 @@ def _draw_tracks(axes: Axes, found: StackFit, fit: GainFit) -> None:
     channels = fit.examples.channels[[depth, 0]][:, fit.examples.deep == (depth == 2)]
     channels = np.maximum(channels + np.random.default_rng(0).uniform(-0.5, 0.5, channels.shape), 0.5)
     axes.loglog(*channels, ".", color="0.55", ms=1.5, mew=0, rasterized=True)
-    low, high = channels.min(axis=1) / 1.3, channels.max(axis=1) * (2.5, 1.5)
+    low, high = channels.min(axis=1) / (1.3, 1.7), channels.max(axis=1) * (2.5, 1.5)
     secant = rays.secants(found.stack)[0]
     for species in (each for each, count in fit.counts.items() if count >= _LEAST_SHARE_DRAWN * found.sampled):
         first, last = found.stack.stopping_energies(species, secant)[[depth - 1, 1 if depth == 1 else -1]]

@@ -35,7 +35,7 @@ def end_shift(stack: Stack, species: Species, signals: Array) -> tuple[float, fl
         return None
     _, weight, longest = paths(stack)
     ends = np.log(energy_of(species, longest) / energy_of(species, stack.depths()[-2]))
-    noise = np.sqrt((widths**2).sum() / 6 + (stack.detectors[2].threshold_mev / 5) ** 2) / end
+    noise = np.sqrt((widths**2).sum() / 6 + (stack.detectors[2].threshold_mev / rays.THRESHOLD_SIGMAS) ** 2) / end
     ends += max(noise, _STEP) * np.log(1 / rays.spread(3)[: len(ends)] - 1) * np.sqrt(3) / np.pi
     order, middles = np.argsort(ends), _EDGES[1:] - _STEP / 2
     stopping = np.interp(middles - _SHIFTS[:, None], ends[order], 1 - np.cumsum(weight[order]) / weight.sum())

@@ -29,8 +29,6 @@ _HALO_SHARE, _HALO_WIDTH = 0.03, 5
 _G_CM2_PER_MICRON = 1e-4 * SILICON_G_CM3
 # So near its end, a heavy nucleus carries electrons, and models of its energy loss disagree by several percent.
 _SCREENED_MICRONS = 20, 60
-# As in `rays`: noise from the thresholds, and Bohr's straggling.
-_THRESHOLD_SIGMAS, _STRAGGLING = 5, 0.135
 
 
 @dataclass(frozen=True)
@@ -92,11 +90,11 @@ class Tracks:
         signals, deep = events.signals(stack), events.deep
         widths = np.array([each.mev_per_channel for each in stack.analyzers])
         thresholds = np.array([each.threshold_mev for each in stack.detectors[:3]])
-        noise = (noisiness * thresholds / _THRESHOLD_SIGMAS) ** 2 + widths**2 * (1 / 12 + (15 * blur) ** 2)
+        noise = (noisiness * thresholds / rays.THRESHOLD_SIGMAS) ** 2 + widths**2 * (1 / 12 + (15 * blur) ** 2)
         residual, last = np.maximum(np.where(deep, signals[2], signals[1]), _RESIDUALS[0]), 1 + deep
         along = noise[last] + (blur * residual) ** 2
         charges = np.array([[NUCLEI[n].charge] for n in nuclei])
-        first, second = ((_STRAGGLING * charges) ** 2 * each.thickness_mm for each in stack.detectors[:2])
+        first, second = ((rays.STRAGGLING * charges) ** 2 * each.thickness_mm for each in stack.detectors[:2])
 
         # All is taken at the track's nearest point. At the event itself, noise would bias the gains.
         left = residual[None]

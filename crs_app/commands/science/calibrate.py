@@ -79,13 +79,13 @@ def _show(result: "Calibration") -> bool:
     """Whether any analyzer was fitted."""
     rows, lines = [row for each in result.fits for row in each.rows()], []
     for row in rows:
-        found = [row["status"], None, None]
+        found = [None, None, None, row["status"]]
         if "factor" in row:
             offset = "{offset:.2f} ± {offset_error:.2f}" if row["offset_changed"] else "kept"
             forms = "{factor:.3f} ± {factor_error:.3f}", "{mev_per_channel:.4g}", offset
-            found = [each.format(**row) for each in forms]
+            found = [*(each.format(**row) for each in forms), "confirmed" if row["confirmed"] else "changed"]
         names = [row[name] for name in ("telescope", "gain", "analyzer", "events")]
         lines.append([iso(row["time"])[:16]] * result.by_period + names + found)
-    headings = ["telescope", "gain", "analyzer", "events", "factor", "MeV/channel", "offset"]
+    headings = ["telescope", "gain", "analyzer", "events", "factor", "MeV/channel", "offset", "result"]
     terminal.show_table(["from"] * result.by_period + headings, lines)
     return any("factor" in row for row in rows)

@@ -62,9 +62,9 @@ def test_the_drifted_sample_gives_its_gains_and_then_its_intensities(tmp_path, o
     for row in rows:
         truth = DRIFTS.get(row["analyzer"], 1)
         assert abs(row["factor"] - truth) < min(0.015, 3 * row["factor_error"]), row
-        assert not row["offset_changed"]
-    for row in read_csv(sample("sky/drifted-voyager2.truth.csv"))[2:]:
-        band = "{species}:{e_min}-{e_max}".format(**row)
+        assert (row["offset_changed"], row["confirmed"]) == (False, truth == 1)
+    for row in read_csv(sample("sky/drifted-voyager2.truth.csv")):
+        band = "{species}:{e_min}-{e_max}".format(**row) + ":LD2,LD3" * (float(row["e_max"]) < 4)
         (found,) = time_history(store, "voyager2", intensities=band, every="1d", settings=result.settings()).series
         assert found.value[0] == pytest.approx(float(row["intensity"]), rel=0.05 if band[1] == ":" else 0.1), band
 
@@ -74,7 +74,7 @@ def test_cosmic_rays_show_no_drift_and_are_too_few_for_a_let(tmp_path, only):
     result = calibrate(separate(tmp_path, "cosmic-rays-voyager1"), "voyager1")
     assert [row["factor"] for row in fitted(result)] == pytest.approx([1] * 12, abs=0.015)
     assert any(note.startswith("LET-A (L1, L2, L3): no value, too few events") for note in result.notes)
-    assert list(result.settings().response["voyager1"]) == ["HET-I"]
+    assert result.settings() == Settings()
     assert len(draw(result).axes) == 18
 
 
