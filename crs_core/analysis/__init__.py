@@ -4,6 +4,7 @@ Results are plain data. May import store and below, but no mission and no file f
 """
 
 from crs_core.analysis.anisotropy import anisotropy
+from crs_core.analysis.calibration import calibrate
 from crs_core.analysis.comparison import compare
 from crs_core.analysis.composition import composition
 from crs_core.analysis.fluxplot import time_history
@@ -19,6 +20,7 @@ from crs_core.analysis.tags import Where, with_tags
 __all__ = [
     "Where",
     "anisotropy",
+    "calibrate",
     "compare",
     "composition",
     "housekeeping",

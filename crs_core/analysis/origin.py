@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from crs_core.basics.arrays import Array
+from crs_core.missions.registry import INSTRUMENTS
 from crs_core.settings.schema import Settings
 from crs_core.version import code_version
 
@@ -66,7 +67,7 @@ class Origin:
         of_data = [
             f"snapshot {self.snapshot}" + " (simulated data)" * self.simulated,
             f"calibration data {'included' if self.calibration else 'left out'}",
-            f"trend check {'ignored' if self.raw else 'applied'}",
+            *[f"trend check {'ignored' if self.raw else 'applied'}"] * (self.spacecraft in INSTRUMENTS),
             f"dead time: {self.facts()['dead_time']}",
         ]
         parts = [f"crs {self.version}", *of_data * (self.snapshot is not None)]

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from crs_core.analysis.calibration import FITTED, Calibration, StackFit
 from crs_core.output.style import colour, new_figure
+from crs_core.output.time_axis import mark_dates
 from crs_core.response import rays
 from crs_core.response.gain_fit import GainFit
 from crs_core.response.species import HELIUM_3
@@ -103,8 +103,7 @@ def _draw_drift(axes: Axes, fits: list[StackFit]) -> None:
         factor, error = ([own[n].get(name, np.nan) for own in rows] for name in ("factor", "factor_error"))
         axes.errorbar(middles, factor, error, **style)
     axes.axhline(1, color="0.6", lw=0.6)
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(tz="UTC"))  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
+    mark_dates(axes)
     axes.set(xlim=np.array([fits[0].start, fits[-1].stop], "M8[ms]"), ylabel="MeV per channel,\nover the setting")
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from crs_core.analysis.anisotropy import Anisotropy
+from crs_core.analysis.calibration import Calibration
 from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.composition import Composition
 from crs_core.analysis.histogram import Matrix
@@ -13,6 +14,7 @@ from crs_core.analysis.response import Response
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.analysis.spectrum import Spectrum
+from crs_core.output.calibration_plots import draw_calibration
 from crs_core.output.composition_plots import draw_composition
 from crs_core.output.matrix_plots import draw_matrices, draw_matrix
 from crs_core.output.response_plots import draw_response
@@ -44,4 +46,6 @@ def draw(result: Result, **scales: Any) -> Figure:
             return draw_composition(result)
         case Response():
             return draw_response(result)
+        case Calibration():
+            return draw_calibration(result)
     raise TypeError(f"{type(result).__name__} has no plot")

@@ -34,9 +34,13 @@ class TimeAxis:
         axes.set_xlim(ends.min(), ends.max())
         axes.set_xlabel(f"{self._unit} from the start of each period" if self._unit else "Time (UTC)")
         if not self._unit:
-            dates: Any = AutoDateLocator, ConciseDateFormatter
-            axes.xaxis.set_major_locator(locator := dates[0](tz="UTC"))
-            axes.xaxis.set_major_formatter(dates[1](locator, tz="UTC"))
+            mark_dates(axes)
+
+
+def mark_dates(axes: Axes) -> None:
+    dates: Any = AutoDateLocator, ConciseDateFormatter
+    axes.xaxis.set_major_locator(locator := dates[0](tz="UTC"))
+    axes.xaxis.set_major_formatter(dates[1](locator, tz="UTC"))
 
 
 def averages(histories: Iterable[TimeHistory]) -> str:
