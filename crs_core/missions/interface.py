@@ -13,6 +13,7 @@ from crs_core.missions.classic.fth import FluxTitle
 from crs_core.reduction.curves import Curve
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.format import Format
+from crs_core.reduction.rate_words import About
 from crs_core.reduction.tags import Tag
 from crs_core.response.electrons import ElectronRange
 from crs_core.response.stack import Mode
@@ -106,6 +107,8 @@ class Views:
     exports: Mapping[str, Export] = field(default_factory=dict)
     tags: Sequence[Tag] = ()
     """Those of its events."""
+    describe: Callable[[str], About] | None = None
+    """Each of its rates or curves, in words."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from crs_core.missions.interface import Mission
 from crs_core.reduction.curves import Curve
 from crs_core.reduction.encygen import Instrument
 from crs_core.reduction.format import Format
+from crs_core.reduction.rate_words import About
 from crs_core.response.stack import Mode
 from crs_core.settings.schema import Settings
 from crs_core.simulation.scenario import Scenario
@@ -51,6 +52,18 @@ def unregister(name: str) -> None:
 def spacecraft_name(given: str) -> str:
     """As the store spells it: `voyager1` for `Voyager-1` or `V1`. An unknown name comes back as it is."""
     return resolve_name(given, {name: mission.aliases for name, mission in MISSIONS.items()})
+
+
+def describe(spacecraft: str, name: str) -> About:
+    """The telescope that a rate or a curve comes from, and what it is, in words.
+
+    >>> describe("voyager1", "TLO")
+    About(group='TET', text='Electrons of low energy, which stop in D5')
+    """
+    check_choice("spacecraft", spacecraft := spacecraft_name(spacecraft), list(MISSIONS))
+    mission = MISSIONS[spacecraft]
+    check_choice("rate", name, list(mission.instrument.rate_names if mission.instrument else mission.views.curves))
+    return mission.views.describe(name) if mission.views.describe else About(mission.title, f"The rate {name}")
 
 
 def modes_of(spacecraft: str, settings: Settings | None = None) -> list[Mode]:

@@ -1,6 +1,6 @@
 """All that the two Helios spacecraft bring to the registry."""
 
-from crs_core.missions.helios import SPACECRAFT, formats, simulator, views
+from crs_core.missions.helios import SPACECRAFT, curve_words, formats, simulator, views
 from crs_core.missions.interface import Mission, Simulator, Views
 
 MISSIONS = [
@@ -14,7 +14,9 @@ MISSIONS = [
         tables=formats.TABLES,
         sectors=views.SECTORS,
         simulator=Simulator(simulator.simulate, faults=frozenset()),
-        views=Views(curves=formats.CURVES, pulse_heights=views.pulse_heights, tags=views.TAGS),
+        views=Views(
+            describe=curve_words.describe, curves=formats.CURVES, pulse_heights=views.pulse_heights, tags=views.TAGS
+        ),
     )
     for name, number, letter in zip(SPACECRAFT, (1, 2), "AB", strict=True)
 ]

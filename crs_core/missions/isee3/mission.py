@@ -4,7 +4,7 @@ import re
 
 from crs_core.missions.classic import fth
 from crs_core.missions.interface import Mission, Sectors, Simulator, Telescopes, Views
-from crs_core.missions.isee3 import formats, layout, sectors, simulator, tags, telescopes, views
+from crs_core.missions.isee3 import formats, layout, rate_words, sectors, simulator, tags, telescopes, views
 from crs_core.missions.isee3.classic import ISEE3
 from crs_core.response.electrons import HET_RANGES
 
@@ -27,6 +27,7 @@ MISSIONS = [
         flux_title=fth.FluxTitle("ISEE-3", re.compile(r"\bISEE[-_ ]*[3C]\b", re.IGNORECASE)),
         simulator=Simulator(simulator.simulate, stand_in=simulator.STAND_IN),
         views=Views(
+            describe=rate_words.describe,
             status=views.status,
             chapter_columns=("bit_rate", "het_temp_c", "vlet_temp_c", "spin_period_s"),
             tags=tags.TAGS,

@@ -5,7 +5,7 @@ from functools import partial
 
 from crs_core.missions.classic import fth
 from crs_core.missions.interface import Mission, Simulator, Telescopes, Views
-from crs_core.missions.voyager import formats, layout, sedr, simulator, tags, telescopes, views
+from crs_core.missions.voyager import formats, layout, rate_words, sedr, simulator, tags, telescopes, views
 from crs_core.missions.voyager.classic import VOYAGER
 from crs_core.simulation.scenario import FAULTS
 
@@ -35,7 +35,7 @@ def _voyager(number: int, numeral: str) -> Mission:
         dialect=VOYAGER,
         flux_title=fth.FluxTitle(f"VOYAGER-{number}", named),
         simulator=Simulator(partial(simulator.simulate, spacecraft_id), frozenset(FAULTS) - simulator.UNKNOWN_FAULTS),
-        views=Views(status=views.status, chapter_columns=("data_mode",), tags=tags.TAGS),
+        views=Views(describe=rate_words.describe, status=views.status, chapter_columns=("data_mode",), tags=tags.TAGS),
     )
 
 

@@ -1,7 +1,7 @@
 """All that Yohkoh brings to the registry."""
 
 from crs_core.missions.interface import Export, Mission, Views
-from crs_core.missions.yohkoh import fits, formats, schema, views
+from crs_core.missions.yohkoh import curve_words, fits, formats, schema, views
 
 MISSIONS = [
     Mission(
@@ -13,6 +13,7 @@ MISSIONS = [
         formats=(formats.YOHKOH,),
         tables=schema.TABLES,
         views=Views(
+            describe=curve_words.describe,
             curves=formats.CURVES,
             log=views.observing_log,
             exports={"sxt_images": Export(fits.SUFFIXES, "image", fits.export_fits)},
