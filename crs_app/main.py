@@ -13,6 +13,7 @@ from crs_app.commands import (
     export,
     listing,
     provenance,
+    publish,
     run,
     science,
     serve,
@@ -34,7 +35,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"crs {__version__}")
     add_store_options(parser, default=None)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, run, tapes, check, status, listing, export, science, serve, provenance, upkeep, simulate):
+    modules = demo, run, tapes, check, status, listing, export, science, publish, serve, provenance, upkeep, simulate
+    for module in modules:
         module.register(commands)
     return parser
 

@@ -55,3 +55,10 @@ deployments:
     concurrency_limit:
       limit: 1
       collision_strategy: CANCEL_NEW
+
+  - name: publish
+    entrypoint: flows.publish.publish_archive
+    work_pool: *pool
+    parameters:
+      store: "{{ $CRS_STORE }}"
+      config: "{{ $CRS_CONFIG }}"

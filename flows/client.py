@@ -18,7 +18,7 @@ from crs_core.pipeline.intake import Outcome
 from crs_core.store.catalog import INTERRUPTED, TapeRecord
 
 _LONGEST_WAIT_SECONDS = 15
-_FLOWS = ["sweep-inbox", "reduce-tape", "rerun-tapes", "verify-store"]
+_FLOWS = ["sweep-inbox", "reduce-tape", "rerun-tapes", "verify-store", "publish-archive"]
 _MOST_PRUNED_AT_ONCE = 100
 _ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
 _UNDER_WAY = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]

@@ -9,11 +9,18 @@ from prefect.types.entrypoint import EntrypointType
 
 from crs_core.basics.errors import UsageError
 from flows.inbox import sweep_inbox
+from flows.publish import publish_archive
 from flows.rerun import rerun_tapes
 from flows.tape import reduce_tape
 from flows.verify import verify_store
 
-SERVED = ("sweep-inbox/inbox", "reduce-tape/tape", "rerun-tapes/rerun", "verify-store/verify")
+SERVED = (
+    "sweep-inbox/inbox",
+    "reduce-tape/tape",
+    "rerun-tapes/rerun",
+    "verify-store/verify",
+    "publish-archive/publish",
+)
 _POLL_SECONDS = 2
 _MOST_RUNS_AT_ONCE = 4
 
@@ -47,5 +54,6 @@ def serve_deployments(
         verify_store.to_deployment(
             "verify", schedule=verify_schedule, parameters=shared, concurrency_limit=one_at_a_time, **by_module
         ),
+        publish_archive.to_deployment("publish", parameters=shared, **by_module),
     ]
     serve(*deployments, print_starting_message=False, limit=_MOST_RUNS_AT_ONCE, query_seconds=_POLL_SECONDS)

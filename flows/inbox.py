@@ -10,6 +10,7 @@ from crs_core.pipeline.intake import Request
 from crs_core.store.files import Files
 from crs_core.upkeep.inbox import Arrival, Inbox
 from flows.batch import conclude, run_tapes
+from flows.publish import publish_archive
 from flows.unattended import unattended
 
 
@@ -26,7 +27,7 @@ def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1
     """
     try:
         files = Files(store).prepare()
-        box = Inbox(inbox, files, load_settings(config))
+        box = Inbox(inbox, files, settings := load_settings(config))
         ready, copying = box.look()
         # Taken a few at a time, so that a tape that kills the sweep uses up no tries of all behind it.
         step = 1 if jobs == 1 else 8 * jobs
@@ -44,7 +45,13 @@ def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1
                 box.close(arrival, fared[arrival])
     except (CrsError, PassingFault) as error:
         return Failed(message=str(error))
-    return conclude(outcomes, f", {len(copying)} still being copied" if copying else "")
+    state = conclude(outcomes, f", {len(copying)} still being copied" if copying else "")
+    # Even with no new tape: one may have been withdrawn or rerun, or the last publishing cut off.
+    if settings.publish.after_sweep:
+        published = publish_archive(files.url, config=config, return_state=True)
+        if not published.is_completed():
+            return Failed(message=f"publishing failed: {published.message}; the tapes: {state.message}")
+    return state
 
 
 def _take(box: Inbox, arrivals: list[Arrival]) -> dict[Arrival, list[str]]:

@@ -1,7 +1,7 @@
 """The seven tasks. Each takes a small Job, calls the core, and passes the Job on."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from prefect import State, Task, get_run_logger, task
 from prefect.artifacts import create_markdown_artifact
@@ -15,8 +15,10 @@ from crs_core.settings.schema import Retries
 from crs_core.store.catalog import STAGE_TITLES
 from crs_core.store.report import Report
 
+P, R = ParamSpec("P"), TypeVar("R")
 
-def _can_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+
+def can_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, PassingFault)
 
 
@@ -28,7 +30,7 @@ def _stage(name: str) -> Callable[[Callable[[Job], Any]], Task[[Job], Any]]:
         task_run_name=title,
         cache_policy=NO_CACHE,
         persist_result=False,
-        retry_condition_fn=_can_pass,
+        retry_condition_fn=can_pass,
     )
 
 
@@ -83,6 +85,10 @@ TASKS: dict[str, Task[[Job], Any]] = dict(
 
 
 def with_retries(stage: str, retries: Retries) -> Task[[Job], Any]:
-    """The stage's task, tried again only after a `PassingFault`, with a delay that doubles each time."""
+    return retrying(TASKS[stage], retries)
+
+
+def retrying(work: Task[P, R], retries: Retries) -> Task[P, R]:
+    """The task, tried again only after a `PassingFault`, with a delay that doubles each time."""
     delays = [retries.first_delay_seconds * 2**attempt for attempt in range(retries.count)]
-    return TASKS[stage].with_options(retries=retries.count, retry_delay_seconds=delays or 0)
+    return work.with_options(retries=retries.count, retry_delay_seconds=delays or 0)

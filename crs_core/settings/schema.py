@@ -11,6 +11,9 @@ Weight = Annotated[int, Meta(ge=0, le=100)]
 StatusBits = Annotated[int, Meta(ge=0, le=0xFFF)]
 Size = Annotated[float, Meta(gt=0, le=1e4)]
 Range = tuple[float, float]
+Doi = Annotated[str, Meta(pattern=r"^(https://doi\.org/)?10\.\d+(\.\d+)*/\S+$")]
+SpaseId = Annotated[str, Meta(pattern=r"^(spase://[^/\s]+/\S+)?$")]
+Words = Annotated[str, Meta(pattern=r"^[^\x00-\x08\x0b\x0c\x0e-\x1f]*$")]
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -154,6 +157,48 @@ class Prefect(Section, frozen=True):
     """0 keeps them all."""
 
 
+class Contact(Section, frozen=True):
+    name: Words
+    role: Literal[
+        "PrincipalInvestigator",
+        "CoInvestigator",
+        "Scientist",
+        "DataProducer",
+        "ArchiveSpecialist",
+        "GeneralContact",
+        "MetadataContact",
+        "TechnicalContact",
+    ] = "GeneralContact"
+    affiliation: Words = ""
+    email: Words = ""
+    spase_id: SpaseId = ""
+    spacecraft: tuple[str, ...] = ()
+    """Empty for all."""
+
+
+class Publish(Section, frozen=True):
+    """Where the archive is, and what its files say of their makers."""
+
+    path: str | None = None
+    after_sweep: bool = False
+    spacecraft: tuple[str, ...] = ()
+    """Those that the flow publishes. Empty for all."""
+    acknowledgement: Words = ""
+    contacts: tuple[Contact, ...] = ()
+    doi: dict[str, Doi] = {}
+    """By data set."""
+    naming_authority: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]*$")] = ""
+    repository: SpaseId = ""
+    instrument_id: dict[str, SpaseId] = {}
+    """By spacecraft."""
+    url: Annotated[str, Meta(pattern=r"^([a-z0-9]+://\S+)?$")] = ""
+    """Where readers will find what is in `path`."""
+
+    def __post_init__(self) -> None:
+        if self.after_sweep and not self.path:
+            raise ValueError("`after_sweep` needs `path`, the folder to publish to")
+
+
 class Settings(Section, frozen=True):
     """All of `crs.toml`, with an attribute for each section. `read_settings` checks a file and makes one of it.
 
@@ -178,6 +223,7 @@ class Settings(Section, frozen=True):
     notices: Notices = Notices()
     verify: Verify = Verify()
     prefect: Prefect = Prefect()
+    publish: Publish = Publish()
 
     def values(self, keys: Iterable[str]) -> dict[str, Any]:
         """The values of dotted keys, each a section or a setting in one."""

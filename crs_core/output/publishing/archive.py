@@ -1,0 +1,131 @@
+"""The folder or S3 prefix that is published to. Its files are the truth, and none is ever changed."""
+
+import re
+import struct
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import cdflib
+import msgspec
+import numpy as np
+
+from crs_core.basics import locations
+from crs_core.basics.arrays import Array
+from crs_core.basics.errors import CrsError
+from crs_core.basics.user_times import to_ms
+from crs_core.output import cdf
+from crs_core.output.cdf_variables import FILL, REAL, TEXT, Variable
+from crs_core.output.publishing.data_sets import DataSet
+from crs_core.store.files import Files
+
+_OWN = ".crs"
+_VERSIONED = re.compile(r"(?:_(\d{4})(\d\d)(\d\d))?_v(\d+)\.(?:cdf|xml)$")
+# Sums differ in their last bits between machines and releases of NumPy.
+_SAME_WITHIN = 1e-9
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, EOFError, OverflowError, struct.error, zlib.error)
+
+
+class Checked(msgspec.Struct, frozen=True, array_like=True):
+    """That a day's version was found to be what these inputs give. Version 0 stands for no file."""
+
+    inputs: str
+    version: int
+
+
+Ledger = dict[str, dict[int, Checked]]
+"""By data set and day. It spares a run the days whose inputs are as they were, and can be lost without harm."""
+
+
+@dataclass(frozen=True)
+class Versions:
+    """The highest that a data set has."""
+
+    days: dict[int, int]
+    record: int
+
+
+@dataclass(frozen=True)
+class Published:
+    """A daily file, as read back."""
+
+    attributes: dict[str, list[str]]
+    variables: dict[str, tuple[Array, str | None]]
+    """Each with its units."""
+
+    @property
+    def is_empty(self) -> bool:
+        return all((values == FILL).all() for values, _ in self.variables.values() if values.ndim > 1)
+
+    def holds(self, variables: Sequence[Variable]) -> bool:
+        """The same numbers, units and labels. Words about them do not count."""
+        ours = {each.name: each for each in variables}
+        return ours.keys() == self.variables.keys() and all(
+            _is_same(ours[name], *theirs) for name, theirs in self.variables.items()
+        )
+
+
+class Archive(Files):
+    scratch = f"{_OWN}/tmp"
+
+    def versions(self, spacecraft: str, data_sets: Sequence[DataSet]) -> dict[DataSet, Versions]:
+        days: dict[DataSet, dict[int, int]] = defaultdict(dict)
+        records: dict[DataSet, int] = defaultdict(int)
+        by_folder = {each.folder: each for each in data_sets}
+        for path in self.list(spacecraft):
+            if (data_set := by_folder.get(path.rsplit("/", 2)[0])) and (match := _VERSIONED.search(path)):
+                version = int(match[4])
+                if path == data_set.record_path(version):
+                    records[data_set] = max(records[data_set], version)
+                with suppress(CrsError):
+                    if match[1] and path == data_set.path(day := to_ms("-".join(match.groups()[:3])), version):
+                        days[data_set][day] = max(days[data_set].get(day, 0), version)
+        return {each: Versions(days[each], records[each]) for each in data_sets}
+
+    def published(self, path: str) -> Published | None:
+        """None if it is missing or damaged."""
+        if (data := self.read_if_present(path)) is None:
+            return None
+        with _temporary_cdf() as copy:
+            copy.write_bytes(data)
+            with suppress(*_UNREADABLE):
+                file = cdflib.CDF(copy)
+                names = file.cdf_info().zVariables
+                variables = {name: (np.array(file.varget(name)), file.varattsget(name).get("UNITS")) for name in names}
+                return Published(file.globalattsget(), variables)
+        return None
+
+    def create_cdf(self, path: str, attributes: cdf.Attributes, variables: Sequence[Variable]) -> bool:
+        with _temporary_cdf() as made:
+            cdf.write_file(made, attributes, variables, compress=True)
+            return self.create(path, made.read_bytes())
+
+    def ledger(self, spacecraft: str) -> Ledger:
+        with suppress(msgspec.DecodeError):
+            return msgspec.json.decode(self.read_if_present(f"{_OWN}/{spacecraft}.json") or b"", type=Ledger)
+        return {}
+
+    def keep_ledger(self, spacecraft: str, ledger: Ledger) -> None:
+        self.write(f"{_OWN}/{spacecraft}.json", msgspec.json.encode(ledger))
+
+
+@contextmanager
+def _temporary_cdf() -> Iterator[Path]:
+    """cdflib reads and writes only by name."""
+    with locations.faults("the folder for temporary files", CrsError), TemporaryDirectory(prefix="crs-") as folder:
+        yield Path(folder) / "day.cdf"
+
+
+def _is_same(ours: Variable, values: Array, units: str | None) -> bool:
+    if ours.kind == TEXT:
+        labels = [cdf.in_ascii(text) for text in ours.values.tolist()]
+        return not ours.name.endswith("_labels") or labels == [text.strip() for text in values.ravel().tolist()]
+    if values.shape != ours.values.shape or units != ours.attributes["UNITS"]:
+        return False
+    if ours.kind == REAL:
+        return np.allclose(ours.values, values, rtol=_SAME_WITHIN, atol=0)
+    return np.array_equal(ours.values, values)
