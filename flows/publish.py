@@ -30,7 +30,8 @@ def publish_archive(
         return Failed(message=str(error))
     if not (output := output or settings.publish.path):
         return Failed(message="name the folder to publish to, as the parameter output or as publish.path in crs.toml")
-    lines, faults = [], []
+    lines: list[str | None] = []
+    faults = []
     for name in spacecraft or settings.publish.spacecraft or INSTRUMENTS:
         try:
             lines.append(retrying(publish_spacecraft, settings.retries)(store, name, output, config))

@@ -15,7 +15,8 @@ from crs_core.settings.schema import Retries
 from crs_core.store.catalog import STAGE_TITLES
 from crs_core.store.report import Report
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 def can_pass(_task: Any, _run: Any, state: State[Any]) -> bool:

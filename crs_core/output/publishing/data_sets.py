@@ -87,8 +87,8 @@ class Rates(DataSet):
     quantity = "rates"
     method = (
         "Every count rate of the experiment, as its counts over the seconds in which they were counted. Each"
-        " telescope's rates form one variable. Calibration data, readouts that fail the trend check, and times when a"
-        " term of a rate was deleted or one of its detectors was off are left out. Dead time is not corrected for."
+        " telescope's rates form one variable. Calibration data, readouts that fail the trend check, and times when the"
+        " status shows a term of a rate deleted or its detector off are left out. Dead time is not corrected for."
     )
     _MINUTES: ClassVar = {900: 15, 96: 16}
 

@@ -6,12 +6,12 @@ from xml.etree import ElementTree
 
 from crs_core.basics.user_times import MS_PER_DAY, iso, now
 from crs_core.missions.registry import MISSIONS
-from crs_core.output.cdf_variables import TEXT, Variable
+from crs_core.output.cdf_variables import Variable
 from crs_core.output.publishing.credit import UNKNOWN, Credit, in_words
 from crs_core.output.publishing.data_sets import DataSet, Rates
 
 _NAMESPACE, _VERSION = "http://www.spase-group.org/data/schema", "2.6.1"
-_PARTICLES = {"H": ("Proton", 1), "He": ("Helium", 2)}
+_PARTICLES = {"H": ("Proton", 1), "He": ("AlphaParticle", 2)}
 _Tree = dict[str, Any]
 """By tag: text, a tree, or a list of either for a tag that repeats. What is empty is left out."""
 
@@ -69,7 +69,7 @@ def _parameter(data_set: DataSet, variable: Variable, variables: dict[str, Varia
     tree: _Tree = {"Name": variable.name, "ParameterKey": variable.name}
     tree |= {"Description": about.get("VAR_NOTES", about["CATDESC"]), "Units": about["UNITS"]}
     is_data = about["VAR_TYPE"] == "data"
-    if (labels := variables.get(about.get("LABL_PTR_1", ""))) and labels.kind == TEXT:
+    if labels := variables.get(about.get("LABL_PTR_1", "")):
         names = labels.values.tolist()
         if words := variables.get(f"{variable.name}_descriptions"):
             names = [f"{name}: {text}" for name, text in zip(names, words.values.tolist(), strict=True)]

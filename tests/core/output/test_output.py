@@ -72,6 +72,41 @@ def test_every_kind_of_cdf_passes_the_istp_linter(run):
     assert {each["reference"] for each in findings if each["severity"] != "INFO"} <= ARCHIVE_WARNINGS
 
 
+def test_a_cdf_takes_its_id_and_version_from_its_name(run):
+    run(f"{FLUXPLOT} -o isee3_tyh_simulated-mine_19781231_v03.cdf -o a.cdf")
+    names = "Logical_file_id", "Logical_source", "Data_version"
+    named, plain = (cdflib.CDF(each).globalattsget() for each in ("isee3_tyh_simulated-mine_19781231_v03.cdf", "a.cdf"))
+    assert [named[each][0] for each in names] == [
+        "isee3_tyh_simulated-mine_19781231_v03",
+        "isee3_tyh_simulated-mine",
+        "03",
+    ]
+    assert (plain["Logical_file_id"], plain["Data_version"]) == (
+        ["isee3_tyh_simulated-timehistory_19781231_v01"],
+        ["01"],
+    )
+
+
+def test_a_cdf_gives_nuclei_per_nucleon_and_electrons_per_mev_under_whole_labels(run):
+    run("spectrum isee3 --species H,e --bins 10,20 --every 30min -o a.cdf")
+    file = cdflib.CDF("a.cdf")
+    about = {name: file.varattsget(name) for name in file.cdf_info().zVariables}
+    units = [about[f"{species}_intensity{part}"]["UNITS"] for species in "He" for part in ("", "_upper", "_energy")]
+    assert units == [*["(cm^2 s sr MeV/n)^-1"] * 2, "MeV/nucleon", *["1/(cm2 s sr MeV)"] * 2, "MeV"]
+    assert all(each.strip().endswith(" MeV") for each in file.varget("e_intensity_labels").ravel())
+    labels = {each["LABLAXIS"] for each in about.values() if "LABLAXIS" in each}
+    assert labels == set("Time Length Energy Width Intensity Error Lower Upper Exposure Coverage Events".split())
+
+
+def test_sunpy_reads_a_temperature_as_one(store):
+    import astropy.units as u
+    from sunpy.timeseries import TimeSeries
+
+    analysis.housekeeping(open_store(store), "isee3", ["vlet_thermistor_3_c"], every="15min").save("a.cdf")
+    assert TimeSeries("a.cdf").units["vlet_thermistor_3_c"] == u.deg_C
+    assert cdflib.CDF("a.cdf").varattsget("vlet_thermistor_3_c")["LABLAXIS"] == "vlet_thermistor_3_c"
+
+
 def test_flux_time_history_records_read_back(run, crs):
     run("fluxplot isee3 --rate IAS --every 15min -o a.fth -o a.csv")
     crs("quicklook", "a.fth", "-o", "back", "--format", "csv")
