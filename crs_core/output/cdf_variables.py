@@ -89,7 +89,9 @@ class Variables(list[Variable]):
         self._add_texts(f"{name}_descriptions", f"What each of the {label} counts", descriptions)
         shape = {"LABL_PTR_1": f"{name}_labels"}
         drawn = shape | {"DISPLAY_TYPE": "time_series", "SCALETYP": "log"}
-        self._add_measurement(name, "Rate", label, members[0].units, *_values_and_errors(members), drawn)
+        self._add_measurement(
+            name, _short_or(group, "Rate"), label, members[0].units, *_values_and_errors(members), drawn
+        )
         # A rate's exposure is its seconds.
         parts = [each.extras | {k: v for k, v in each.qualifiers().items() if k != "exposure"} for each in members]
         self._add_parts(name, label, _side_by_side(parts), shape)
@@ -100,7 +102,7 @@ class Variables(list[Variable]):
         for sign, word in _IN_WORDS.items():
             spelled = spelled.replace(sign, word)
         name, shape = self._name(spelled), {"DISPLAY_TYPE": "time_series"}
-        axis = "Ratio" if len(label) > _SHORT_LABEL and "/" in label and series.units == RATIO_UNITS else label
+        axis = _short_or(label, "Ratio") if "/" in label and series.units == RATIO_UNITS else label
         if series.has_error:
             self._add_measurement(name, axis, label, series.units, series.value, series.error, shape)
         else:
@@ -124,8 +126,8 @@ class Variables(list[Variable]):
         own = {INTENSITY_UNITS: ELECTRON_UNITS} if per == "MeV" else {}
         shape = {"DEPEND_1": energy, "LABL_PTR_1": f"{name}_labels"}
         text, drawn = label + f", per {per}" * (units != RATIO_UNITS), {"DISPLAY_TYPE": display, "SCALETYP": "log"}
-        measured = _values_and_errors(members)
-        self._add_measurement(name, quantity.capitalize(), text, own.get(units, units), *measured, shape | drawn)
+        axis = _short_or(label.replace("intensity", "flux"), quantity.capitalize())
+        self._add_measurement(name, axis, text, own.get(units, units), *_values_and_errors(members), shape | drawn)
         parts = _side_by_side([each.qualifiers() | each.extras for each in members])
         self._add_parts(name, label, {part: (values, own.get(u, u)) for part, (values, u) in parts.items()}, shape)
 
@@ -185,6 +187,10 @@ def _naming(name: str, description: str) -> dict[str, str]:
     field = name if len(name) <= _LONGEST_FIELD_NAME else _shortened(name.replace("_", " "), _LONGEST_FIELD_NAME)
     short = _shortened(description, _LONGEST_DESCRIPTION)
     return {"CATDESC": short, "FIELDNAM": field} | ({} if short == description else {"VAR_NOTES": description})
+
+
+def _short_or(label: str, general: str) -> str:
+    return label if len(label) <= _SHORT_LABEL else general
 
 
 def _shortened(text: str, width: int) -> str:

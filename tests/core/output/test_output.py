@@ -95,7 +95,11 @@ def test_a_cdf_gives_nuclei_per_nucleon_and_electrons_per_mev_under_whole_labels
     assert units == [*["(cm^2 s sr MeV/n)^-1"] * 2, "MeV/nucleon", *["1/(cm2 s sr MeV)"] * 2, "MeV"]
     assert all(each.strip().endswith(" MeV") for each in file.varget("e_intensity_labels").ravel())
     labels = {each["LABLAXIS"] for each in about.values() if "LABLAXIS" in each}
-    assert labels == set("Time Length Energy Width Intensity Error Lower Upper Exposure Coverage Events".split())
+    assert labels == {
+        "H flux",
+        "e flux",
+        *"Time Length Energy Width Error Lower Upper Exposure Coverage Events".split(),
+    }
 
 
 def test_sunpy_reads_a_temperature_as_one(store):
