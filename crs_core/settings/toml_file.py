@@ -49,7 +49,8 @@ def read_settings(path: str | None) -> Settings:
         cause, _, where = str(error).partition(" - at `$.")
         raise UsageError(f"{path}: bad value for {where.rstrip('`')}: {cause}") from None
     inbox = msgspec.structs.replace(settings.inbox, path=_beside(path, settings.inbox.path))
-    return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox)
+    publish = msgspec.structs.replace(settings.publish, path=_beside(path, settings.publish.path))
+    return msgspec.structs.replace(settings, store=_beside(path, settings.store), inbox=inbox, publish=publish)
 
 
 def as_toml(settings: Settings) -> str:

@@ -37,6 +37,8 @@ class _Marker(msgspec.Struct):
 class Files:
     """Paths are relative to the store's root."""
 
+    scratch = SCRATCH
+
     def __init__(self, url: str | os.PathLike[str]) -> None:
         self.url = locations.absolute(url)
         self.remote = locations.is_s3(self.url)
@@ -142,15 +144,18 @@ class Files:
     def prepare(self) -> "Files":
         """Make the store if need be. Commits rest on create-if-absent, so prove that first."""
         present = self.exists()
-        probe = f"{SCRATCH}/{uuid.uuid4().hex}"
+        self.prove_exclusive()
+        if not present:
+            self.create(_MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
+        return self
+
+    def prove_exclusive(self) -> None:
+        probe = f"{self.scratch}/{uuid.uuid4().hex}"
         self.create(probe, b"first")
         overwritten = self.create(probe, b"second")
         self.delete(probe)
         if overwritten:
             raise self._no_conditions("ignores")
-        if not present:
-            self.create(_MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
-        return self
 
     def _faults(self) -> Any:
         return locations.faults(self.url, StoreError)
@@ -160,7 +165,7 @@ class Files:
         try:
             with self._faults():
                 if not self.remote:
-                    _put_on_disk(target, data, f"{self._root}/{SCRATCH}", exclusive)
+                    _put_on_disk(target, data, f"{self._root}/{self.scratch}", exclusive)
                 elif exclusive:
                     self._create_on_s3(target, bytes(data))
                 else:
@@ -197,7 +202,7 @@ class Files:
 
     def _no_conditions(self, verb: str) -> StoreError:
         return StoreError(
-            f"{self.url} {verb} create-if-absent (If-None-Match), so two merges could overwrite "
+            f"{self.url} {verb} create-if-absent (If-None-Match), so two writers could overwrite "
             "each other; use a folder, or an S3 service with conditional writes"
         )
 
