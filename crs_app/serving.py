@@ -15,7 +15,7 @@ from crs_app.prefect import hosting
 from crs_app.prefect.hosting import LOOPBACK
 from crs_app.prefect.runner_process import WRONG_USAGE, runner
 from crs_app.watching import watching
-from crs_app.web.app import create_app
+from crs_app.web.app import create_app, create_hapi_app
 from crs_app.web.guard import is_loopback
 from crs_app.web.server import listen, serving
 from crs_core.basics import locations
@@ -31,12 +31,14 @@ _RESTART_SECONDS = 3
 
 def serve_until_stopped(arguments: Arguments) -> int:
     setup, host, token = Setup.of(arguments), arguments.host, os.environ.get("CRS_TOKEN", "").strip()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if arguments.hapi_only:
+        return _publish_hapi(arguments, setup, bool(token))
     if (token or not is_loopback(host)) and len(token) < SHORTEST_TOKEN:
         raise UsageError(
             f"to listen on {host!r}, set CRS_TOKEN to a secret token of {SHORTEST_TOKEN} characters or more"
         )
     api = f"http://{LOOPBACK}:{arguments.prefect_port}/api"
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), listen(host, arguments.port, "--port or --host") as listener, ExitStack() as held:
         if not arguments.dashboard_only:
             check_addresses(setup.settings.notices)
@@ -47,7 +49,7 @@ def serve_until_stopped(arguments: Arguments) -> int:
             duties.schedule(setup.files(), "verify", setup.settings.verify.cron)
             held.enter_context(watching(setup))
         with serving(create_app(setup.store, api, setup.config, token, not arguments.dashboard_only), listener):
-            address = f"http://{f'[{host}]' if ':' in host else host}:{arguments.port}"
+            address = _address(arguments)
             terminal.say(f"Dashboard   {address}")
             terminal.say(f"HAPI        {address}/hapi")
             terminal.say(f"Store       {setup.store}")
@@ -59,6 +61,28 @@ def serve_until_stopped(arguments: Arguments) -> int:
                 time.sleep(_RESTART_SECONDS)
             return WRONG_USAGE
     return 0
+
+
+def _publish_hapi(arguments: Arguments, setup: Setup, has_token: bool) -> int:
+    setup.files().require()
+    with (
+        suppress(KeyboardInterrupt),
+        listen(arguments.host, arguments.port, "--port or --host") as listener,
+        serving(create_hapi_app(setup.store, setup.config), listener),
+    ):
+        terminal.say(f"HAPI        {_address(arguments)}/hapi")
+        terminal.say(f"Store       {setup.store}")
+        terminal.note(
+            "Anyone who reaches this address, and any web page that they open, can read the data."
+            + " CRS_TOKEN is not asked for." * has_token
+        )
+        _report_ready()
+        threading.Event().wait()
+    return 0
+
+
+def _address(arguments: Arguments) -> str:
+    return f"http://{f'[{arguments.host}]' if ':' in arguments.host else arguments.host}:{arguments.port}"
 
 
 def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> int | None:

@@ -1,19 +1,20 @@
 """The web application: its routes, its files, and how errors become answers."""
 
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from importlib.metadata import distribution
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, JSONResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
+from starlette.middleware.gzip import GZipMiddleware
 
 from crs_app import terminal
 from crs_app.web import browse, hapi, monitoring, tapes, volume
+from crs_app.web.delivery import Delivery, plotly_script
 from crs_app.web.guard import Guard
 from crs_app.web.prefect_link import PrefectLink
 from crs_app.web.site import Site
@@ -28,6 +29,13 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }
+# Never for the dashboard: on loopback, only the lack of these keeps other sites' pages from reading it.
+_ANY_ORIGIN = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Allow-Methods": "GET, HEAD",
+    "Access-Control-Allow-Headers": "Content-Type",
+}
+_STATIC = Path(__file__).with_name("static")
 _STATUS_OF = {UsageError: 400, StoreError: 500, PassingFault: 503, CrsError: 404, Exception: 500}
 
 
@@ -43,17 +51,33 @@ def create_app(
         with site.prefect.watching():
             yield
 
-    app = FastAPI(lifespan=lifespan, openapi_url=None)
-    app.state.site = site
+    app = _served(FastAPI(lifespan=lifespan, openapi_url=None), site, token)
     for module in (tapes, browse, volume, hapi, monitoring):
         app.include_router(module.router)
-    plotly = str(distribution("plotly").locate_file("plotly/package_data/plotly.min.js"))
-    app.add_api_route("/static/plotly.min.js", lambda: FileResponse(plotly, headers={"Cache-Control": "max-age=86400"}))
-    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.add_api_route("/static/plotly.min.js", plotly_script)
+    app.mount("/static", StaticFiles(directory=_STATIC))
+    return app
+
+
+def create_hapi_app(store: str, config: str | None = None) -> FastAPI:
+    """HAPI alone, for anyone to read. It has no route that tells of tapes, or that changes anything."""
+    files = Files(store)
+    app = _served(FastAPI(openapi_url=None), Site(files, config, PrefectLink("", files.url)), public=True)
+    app.include_router(hapi.router)
+    app.add_api_route("/", lambda: RedirectResponse("/hapi"))
+    app.add_api_route("/static/crs.css", lambda: FileResponse(_STATIC / "crs.css"))
+    for endpoint in ("about", "capabilities", "catalog", "info", "data"):
+        app.add_api_route(f"/hapi/{endpoint}", lambda: Response(None, 204), methods=["OPTIONS"])
+    return app
+
+
+def _served(app: FastAPI, site: Site, token: str | None = None, public: bool = False) -> FastAPI:
+    app.state.site, app.state.hapi = site, hapi.Service(public)
     for kind in (CrsError, PassingFault, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _explain)
-    app.middleware("http")(_add_headers)
-    app.add_middleware(Guard, token=token)
+    app.add_middleware(GZipMiddleware, compresslevel=3)
+    app.add_middleware(Delivery, headers=_HEADERS | (_ANY_ORIGIN if public else {}))
+    app.add_middleware(Guard, token=token, public=public)
     return app
 
 
@@ -65,12 +89,6 @@ def _read_ahead(site: Site) -> None:
                 coverage(store, spacecraft)
 
 
-async def _add_headers(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
-    response = await respond(request)
-    response.headers.update(_HEADERS)
-    return response
-
-
 def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         status, message = 400, "; ".join(f"{each['loc'][-1]}: {each['msg']}" for each in error.errors())
@@ -78,10 +96,11 @@ def _explain(request: Request, error: Exception) -> Response:
         status, message = error.status_code, error.detail
     else:
         status, message = next(code for kind, code in _STATUS_OF.items() if isinstance(error, kind)), explain(error)
-    if status == 500:
+    answer = hapi.failure(error) if request.app.state.hapi.public or request.url.path.startswith("/hapi/") else None
+    if (answer.status_code if answer else status) == 500:
         terminal.error(f"{request.url.path}: {message}")
-    if request.url.path.startswith("/hapi/"):
-        return hapi.failure(error, status)
+    if answer:
+        return answer
     if request.url.path.endswith(".json"):
         return JSONResponse({"error": message}, status)
     site: Site = request.app.state.site

@@ -21,8 +21,11 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    def __init__(self, app: ASGIApp, token: str | None = None, takes_bodies: bool = False) -> None:
-        self._app, self._token, self._takes_bodies = app, token, takes_bodies
+    def __init__(
+        self, app: ASGIApp, token: str | None = None, takes_bodies: bool = False, public: bool = False
+    ) -> None:
+        """A `public` application has nothing to keep from any reader, so it answers to any name."""
+        self._app, self._token, self._takes_bodies, self._public = app, token, takes_bodies, public
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(scope) if scope["type"] in ("http", "websocket") else None
@@ -38,7 +41,7 @@ class Guard:
                 challenge = {"WWW-Authenticate": 'Basic realm="crs", charset="UTF-8"'}
                 return PlainTextResponse("Give the token as the password, with any user name.", 401, challenge)
         # Another site could otherwise point a name of its own at 127.0.0.1, and read the pages.
-        elif not is_loopback(_host_name(headers.get("host", ""))):
+        elif not self._public and not is_loopback(_host_name(headers.get("host", ""))):
             return PlainTextResponse("Without a token, this server answers only as localhost.", 400)
         if scope.get("method") not in _SAFE_METHODS and not _is_same_site(headers):
             return PlainTextResponse("A page of another site cannot change anything here.", 403)
