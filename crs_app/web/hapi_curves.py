@@ -9,6 +9,7 @@ from crs_core.analysis.archives import archive_history, span_held
 from crs_core.analysis.results import ratio
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
+from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.registry import CURVES
 from crs_core.reduction.curves import Curve
 from crs_core.store.reader import Store
@@ -83,6 +84,7 @@ class _HourlyRates(_OfTable):
         " background is not subtracted. Where nothing was counted, the error is the upper limit, 1.84 counts."
     )
     step = MS_PER_HOUR
+    window = 32 * MS_PER_DAY  # long, since each rate reads its tapes' whole files again in each
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:

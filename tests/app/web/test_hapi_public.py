@@ -133,7 +133,7 @@ def test_response_settings_reach_the_values(store, client, tmp_path):
 
 
 def test_intensities_are_the_true_skys(tmp_path):
-    ingest(tmp_path / "store", sample("sky/steady-voyager1.tap"))
+    ingest(tmp_path / "store", sample("sky/steady-voyager1.tap.xz"))
     truth = next(iter(read_csv(sample("sky/steady-voyager1.truth.csv"))))
     # The sky is A / E², whose mean over a bin is A / (low * high).
     amplitude = float(truth["intensity"]) * float(truth["e_min"]) * float(truth["e_max"])
