@@ -28,7 +28,8 @@ def metrics(site: CurrentSite) -> Response:
         return Gauge(f"crs_{name}", meaning, labels, registry=registry)
 
     gauge("healthy", "1 if nothing needs an operator.").set(not found.problems)
-    gauge("prefect_up", "1 if Prefect's server answers.").set(site.prefect.news.up)
+    if site.has_prefect:
+        gauge("prefect_up", "1 if Prefect's server answers.").set(site.prefect.news.up)
     problems = gauge("problems", "Problems that need an operator.", "kind")
     for kind in KINDS:
         problems.labels(kind).set(sum(each.kind == kind for each in found.problems))

@@ -10,9 +10,11 @@ from typing import Any
 import httpx
 
 from crs_core.basics.errors import PassingFault
+from crs_core.basics.user_times import to_ms
 
 _POLL_SECONDS = 2
 _FINAL = ["COMPLETED", "FAILED", "CRASHED"]
+_CANCELLED = ["CANCELLING", "CANCELLED"]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Run:
     @classmethod
     def of(cls, run: dict[str, Any]) -> "Run":
         state = run.get("state") or {}
-        when = run.get("end_time") or run.get("expected_start_time") or ""
+        # A run that is cancelled before it starts has no end.
+        cancelled = state.get("timestamp") if state.get("type") in _CANCELLED else None
+        when = run.get("end_time") or cancelled or run.get("expected_start_time") or ""
         return cls(run["id"], state.get("type", "").lower(), state.get("message") or "", when, run["parameters"])
 
     @property
@@ -41,6 +45,7 @@ class News:
     next_sweep: Run | None = None
     reruns: list[Run] = field(default_factory=list)
     """The latest, newest first."""
+    cancelled_sweep: Run | None = None
 
 
 class PrefectLink:
@@ -67,7 +72,9 @@ class PrefectLink:
         try:
             last = self._runs("sweep-inbox", "END_TIME_DESC", 1, _FINAL)
             coming = self._runs("sweep-inbox", "EXPECTED_START_TIME_ASC", 1, ["SCHEDULED"])
-            self.news = News(True, next(iter(last), None), next(iter(coming), None), self._runs("rerun-tapes"))
+            cancelled = max(self._runs("sweep-inbox", states=_CANCELLED), key=lambda run: to_ms(run.time), default=None)
+            reruns = self._runs("rerun-tapes")
+            self.news = News(True, next(iter(last), None), next(iter(coming), None), reruns, cancelled)
         except PassingFault:
             self.news = News()
 

@@ -1,7 +1,9 @@
 """What every page needs: the store, the settings, Prefect, and the templates."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any
 from urllib.parse import urlencode
 
@@ -9,6 +11,7 @@ import jinja2
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
+from crs_app.web.checks import Checks
 from crs_app.web.prefect_link import PrefectLink
 from crs_core.basics.errors import CrsError
 from crs_core.basics.text import counted, printable
@@ -16,6 +19,7 @@ from crs_core.basics.user_times import When, iso, to_ms
 from crs_core.missions.registry import MISSIONS
 from crs_core.pipeline.checked_settings import load_settings
 from crs_core.settings.schema import Settings
+from crs_core.settings.toml_file import as_assignments
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
@@ -36,6 +40,12 @@ def link(path: str, **query: Any) -> str:
     return f"{path}?{given}" if given else path
 
 
+def browse_link(spacecraft: str, start: When, stop: When) -> str:
+    """To the whole minutes that hold the period."""
+    first, last = to_ms(start) // 60_000 * 60_000, -(-to_ms(stop) // 60_000) * 60_000
+    return link("/browse/rates", spacecraft=spacecraft, start=iso(first), stop=iso(max(last, first + 60_000)))
+
+
 def _pairs(values: Iterable[str], labels: Iterable[str]) -> list[tuple[str, str]]:
     return list(zip(values, labels, strict=True))
 
@@ -49,7 +59,8 @@ _TEMPLATES = jinja2.Environment(
     finalize=lambda value: printable(value) if type(value) is str else value,
 )
 _TEMPLATES.filters |= {"clock": clock, "duration": duration, "iso": iso, "counted": counted, "zip": _pairs}
-_TEMPLATES.globals |= {"link": link, "missions": MISSIONS}
+_TEMPLATES.filters["assignments"] = as_assignments
+_TEMPLATES.globals |= {"link": link, "browse_link": browse_link, "missions": MISSIONS}
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,25 @@ class Site:
     config: str | None
     prefect: PrefectLink
     needs_prefect: bool = False
+
+    def __post_init__(self) -> None:
+        # Compiling these takes longer than all else that the first visitor waits for.
+        for name in ("base.html", "parts.html", "timeline.html", "overview.html"):
+            _TEMPLATES.get_template(name)
+
+    @property
+    def has_prefect(self) -> bool:
+        """Whether one was asked for, or answers all the same."""
+        return self.needs_prefect or self.prefect.news.up
+
+    @cached_property
+    def checks(self) -> Checks:
+        return Checks(self.files)
+
+    def command(self, *words: object) -> str:
+        """A `crs` command on this store and with these settings, as a shell takes it."""
+        config = ["--config", self.config] if self.config else []
+        return shlex.join(["crs", *map(str, words), "--store", self.files.url, *config])
 
     def settings(self) -> Settings:
         return load_settings(self.config)
@@ -80,7 +110,13 @@ class Site:
         return found
 
     def page(self, template: str, status: int = 200, **context: Any) -> HTMLResponse:
-        shared = {"news": self.prefect.news, "prefect_ui": self.prefect.ui_url, "store_url": self.files.url}
+        prefect_ui = self.prefect.ui_url if self.has_prefect else ""
+        shared = {
+            "news": self.prefect.news,
+            "prefect_ui": prefect_ui,
+            "store_url": self.files.url,
+            "command": self.command,
+        }
         return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
 
 

@@ -6,9 +6,12 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import RedirectResponse
 
-from crs_app.web.site import CurrentSite
+from crs_app.web.checks import Checked
+from crs_app.web.site import CurrentSite, Site
+from crs_app.web.sweeps import sweeps
 from crs_core.analysis.coverage import GRADES, coverage
-from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
+from crs_core.basics.errors import CrsError, PassingFault
+from crs_core.missions.registry import spacecraft_name
 from crs_core.store import catalog
 from crs_core.store.catalog import STAGE_TITLES, State, TapeRecord
 from crs_core.store.report import load_report
@@ -20,13 +23,11 @@ STATES = ("failed", "running", "done", "withdrawn")
 
 @router.get("/")
 def overview(site: CurrentSite) -> Response:
-    store, tapes = site.store(), site.tapes()
+    store, tapes, health = site.store(), site.tapes(), site.health()
     return site.page(
         "overview.html",
         # Failed tapes and Prefect have their own places on the page.
-        problems=[each for each in site.health().problems if each.kind not in ("tape_failed", "prefect")]
-        if store
-        else [],
+        problems=[each for each in health.problems if each.kind not in ("tape_failed", "prefect")] if store else [],
         counts={state: sum(tape.state == state for tape in tapes) for state in STATES},
         failed=[tape for tape in _newest_first(tapes) if tape.state == "failed"],
         timelines={name: coverage(store, name) for name in store.spacecraft()} if store else {},
@@ -34,7 +35,7 @@ def overview(site: CurrentSite) -> Response:
         simulated={tape.spacecraft for tape in tapes if tape.simulated and tape.state == "done"},
         snapshot=store.snapshot.number if store else 0,
         grades=GRADES,
-        browsable=INSTRUMENTS,
+        sweeps=sweeps(health, site.prefect.news),
     )
 
 
@@ -92,21 +93,40 @@ def tape_page(site: CurrentSite, key: str) -> Response:
         report=load_report(site.files, tape),
         asked=asked,
         successor=successor,
-        browsable=INSTRUMENTS,
+        checked=_checked(site, tape),
     )
 
 
 @router.post("/tapes/{key}/rerun")
 def rerun_tape(site: CurrentSite, key: str) -> Response:
     key = _find(site.tapes(), key).key
-    site.prefect.start_rerun(key)
+    _start_rerun(site, key)
     return RedirectResponse(f"/tapes/{key}", 303)
 
 
 @router.post("/rerun-failed")
 def rerun_failed(site: CurrentSite) -> Response:
-    site.prefect.start_rerun(None)
+    _start_rerun(site, None)
     return RedirectResponse("/tapes", 303)
+
+
+def _start_rerun(site: Site, key: str | None) -> None:
+    try:
+        site.prefect.start_rerun(key)
+    except PassingFault:
+        if site.has_prefect:
+            raise
+        command = site.command("rerun", key[:12] if key else "--failed")
+        raise PassingFault(f"This dashboard runs without Prefect, so it starts no rerun. Type: {command}") from None
+
+
+def _checked(site: Site, tape: TapeRecord) -> Checked | None:
+    if tape.sha256 is None:
+        return Checked(error="its bytes have not been read")
+    try:
+        return site.checks.of(tape, site.settings())
+    except CrsError as error:
+        return Checked(error=str(error))
 
 
 def _find(tapes: list[TapeRecord], key: str) -> TapeRecord:

@@ -1,19 +1,24 @@
 """A volume's chapters and provenance."""
 
+import numpy as np
 from fastapi import APIRouter, Response
 
-from crs_app.web.site import CurrentSite
+from crs_app.web.site import CurrentSite, Site
 from crs_app.web.views import browsable, check_time
-from crs_core.basics import tape_dates
+from crs_core.basics import tables, tape_dates
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, StoreError
-from crs_core.basics.user_times import to_ms
+from crs_core.basics.user_times import iso, to_ms
 from crs_core.missions.registry import spacecraft_name
+from crs_core.store.reader import Store
+from crs_core.store.summaries import STATES, chapter_states
 from crs_core.store.work import ENCY
 from crs_core.upkeep.provenance import provenance
 
 router = APIRouter()
 _FLAGS = {
+    "off": "instrument off",
+    "partial": "part of the instrument off",
     "calibration": "calibration",
     "gap": "after a gap",
     "mode_change": "mode change",
@@ -33,12 +38,61 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
     check_time(when)
     step = (store.volume_seconds(spacecraft) or tape_dates.VOLUME_SECONDS) * 1000
-    shared = {"kind": "volume", "spacecraft": spacecraft, "present": present, "when": when, "step": step}
+    start = int(tape_dates.volume_start(tape_dates.volume_of(np.array([when]), step // 1000), step // 1000)[0])
+    shared = {
+        "kind": "volume",
+        "spacecraft": spacecraft,
+        "present": present,
+        "when": when,
+        "step": step,
+        "start": start,
+    }
+    shared |= {"previous": _previous(store, spacecraft, start), "next": _next(store, spacecraft, start + step)}
     try:
         found = provenance(store, spacecraft, when)
     except StoreError:
         raise
     except CrsError:
         return site.page("volume.html", 404, found=None, **shared)
-    chapters = store.table(spacecraft, "chapters", found["start"], found["stop"]).to_pylist()
+    table = store.table(spacecraft, "chapters", start, start + step)
+    states = chapter_states(table, spacecraft).tolist()
+    chapters = [row | {STATES[state]: True} for row, state in zip(table.to_pylist(), states, strict=True)]
+    shared |= _ways_to_repeat(site, store, spacecraft, iso(start), iso(start + step))
     return site.page("volume.html", 200, found=found, chapters=chapters, flags=_FLAGS, **shared)
+
+
+def _previous(store: Store, spacecraft: str, start: int) -> int | None:
+    """The start of the last volume before `start`. It is no earlier than the last tape that begins before then."""
+    tapes = store.snapshot.members(None, start, spacecraft=spacecraft, collection=ENCY)
+    return max(_starts(store, spacecraft, max(each.start for each in tapes), start), default=None) if tapes else None
+
+
+def _next(store: Store, spacecraft: str, stop: int) -> int | None:
+    tapes = store.snapshot.members(stop, None, spacecraft=spacecraft, collection=ENCY)
+    return min(_starts(store, spacecraft, stop, min(each.stop for each in tapes)), default=None) if tapes else None
+
+
+def _starts(store: Store, spacecraft: str, start: int, stop: int) -> list[int]:
+    starts: list[int] = tables.to_numpy(store.table(spacecraft, "volumes", start, stop, ["start"])["start"]).tolist()
+    return starts
+
+
+def _ways_to_repeat(site: Site, store: Store, spacecraft: str, start: str, stop: str) -> dict[str, list[str]]:
+    number = store.snapshot.number
+    period = "--start", start, "--stop", stop, "--as-of", number
+    return {
+        "commands": [
+            site.command("list", spacecraft, "chapters", *period),
+            site.command("export", spacecraft, "chapters", *period, "-o", "chapters.csv"),
+            site.command("provenance", spacecraft, start, "--as-of", number),
+        ],
+        "python": [
+            "from crs_core import open_store",
+            "from crs_core.basics.user_times import to_ms",
+            "from crs_core.upkeep.provenance import provenance",
+            "",
+            f"store = open_store({site.files.url!r}, as_of={number})",
+            f"chapters = store.table({spacecraft!r}, 'chapters', {start!r}, {stop!r})",
+            f"origin = provenance(store, {spacecraft!r}, to_ms({start!r}))",
+        ],
+    }

@@ -15,7 +15,7 @@ from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, decisions, derivation, outputs, snapshots, turns, work
+from crs_core.store import catalog, decisions, derivation, outputs, snapshots, summaries, turns, work
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.decisions import Decision, Merged
 from crs_core.store.files import Files, prepare_once
@@ -149,6 +149,7 @@ def update_catalog(job: Job, attempt: int = 1) -> Report:
         plan = recipes(tape, job.settings)
         manifests = {name: outputs.read_manifest(job.files, recipe.folder) for name, recipe in plan.items()}
         report = store_report(job, manifests)
+        summaries.refresh(job.files, tape.spacecraft)
         tape.state, tape.process = "done", None
     return report
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from crs_core.basics.errors import StoreError
-from crs_core.store import catalog, decisions, outputs, snapshots
+from crs_core.store import catalog, decisions, outputs, snapshots, summaries
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.report import load_report
@@ -48,6 +48,9 @@ class StoreCheck:
             for folder in waiting:
                 self._check_output(folder)
             checked.update(waiting)
+        with self._noting(_REPAIR):
+            for _, fault in summaries.faults(self._files):
+                self._note(fault, _REPAIR)
         return self.problems
 
     def _check_tapes(self, tapes: list[TapeRecord]) -> None:
@@ -120,6 +123,9 @@ class StoreCheck:
         try:
             yield
         except StoreError as error:
-            problem = f"{str(error).rpartition(';')[0]}; {remedy}"
-            if problem not in self.problems:
-                self.problems.append(problem)
+            self._note(error, remedy)
+
+    def _note(self, error: StoreError, remedy: str) -> None:
+        problem = f"{str(error).rpartition(';')[0]}; {remedy}"
+        if problem not in self.problems:
+            self.problems.append(problem)

@@ -54,6 +54,8 @@ class Health:
     duties: dict[Name, Duty] = field(default_factory=dict)
     undecided: set[str] = field(default_factory=set)
     """The keys of problems that work now under way may end, or may not."""
+    due: dict[Name, float] = field(default_factory=dict)
+    """When each scheduled duty should next start, or should have."""
 
     def as_json(self) -> dict[str, object]:
         return {
@@ -99,10 +101,12 @@ def _outcome(name: Name, duty: Duty) -> Iterator[Problem]:
 
 def _judge_lateness(health: Health, name: Name, cron: str, progress: float, settings: Settings) -> None:
     duty, grace = health.duties[name], settings.notices.overdue_minutes * 60
-    if not cron or not grace:
+    if not cron:
         return
     last = _seconds(duty.ended or duty.since)
-    due = _next_after(cron, last)
+    due = health.due[name] = _next_after(cron, last)
+    if not grace:
+        return
     text = f"no {name} has ended since {iso(int(last) * 1000)}, and one was due at {iso(int(due) * 1000)}"
     problem = Problem(f"{name}_overdue", f"{text}; see that `crs serve` or a worker is running")
     if duty.is_running:

@@ -2,7 +2,7 @@
 
 from crs_core.reduction.format import Facts
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, decisions, derivation, snapshots, turns
+from crs_core.store import catalog, decisions, derivation, snapshots, summaries, turns
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.files import Files
 from crs_core.store.merge import Merger
@@ -42,6 +42,7 @@ def withdraw(files: Files, tape: TapeRecord, replaced_by: str | None = None) -> 
     decisions.amend(files, tape.sha256, "replace" if replaced_by else "withdraw", withdrawn=True, **replacement)
     snapshot = Merger(files).remove(tape.sha256, tape.name)
     catalog.set_state(files, tape, "withdrawn")
+    summaries.refresh(files, tape.spacecraft)
     return snapshot
 
 
@@ -67,6 +68,8 @@ def rollback(files: Files, number: int) -> tuple[Snapshot, list[TapeRecord]]:
                     )
                 catalog.set_state(files, tape, state)
                 changed.append(tape)
+    for spacecraft in snapshot.values("spacecraft"):
+        summaries.refresh(files, spacecraft)
     return snapshot, changed
 
 

@@ -11,7 +11,7 @@ from crs_core.pipeline import against_store, intake
 from crs_core.pipeline.against_store import Job
 from crs_core.pipeline.sources import read_tape
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, decisions, derivation, outputs, snapshots, turns, work
+from crs_core.store import catalog, decisions, derivation, outputs, snapshots, summaries, turns, work
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.decisions import Decision, Merged, Reduction
 from crs_core.store.files import Files
@@ -88,6 +88,7 @@ class _Repair:
             return
         self._mend_latest()
         self._mend_history()
+        self._mend_summaries()
         self._mend_catalog()
         self._result.problems += StoreCheck(self._files).run()
         tapes = catalog.load_all(self._files)
@@ -116,6 +117,14 @@ class _Repair:
         for sha256, decision in derivation.derive(files, self._settings, wanted).items() if wanted else ():
             decisions.append(files, sha256, chains.get(sha256, []), decision)
             self._say(f"Derived the decisions for {decision.name} from the catalog and the snapshots")
+
+    def _mend_summaries(self) -> None:
+        with suppress(StoreError):  # the check that follows tells of a snapshot that is still damaged
+            for spacecraft, _ in summaries.faults(self._files):
+                self._files.delete(summaries.path_of(spacecraft))
+                self._say(f"Made the summary of {spacecraft}'s coverage again")
+            for spacecraft in snapshots.latest(self._files).values("spacecraft"):
+                summaries.refresh(self._files, spacecraft)
 
     def _mend_bytes(self, sha256: str, decision: Decision) -> None:
         try:

@@ -12,6 +12,7 @@ from crs_app.web.app import create_app
 from crs_core import open_store
 from crs_core.basics.errors import CrsError
 from crs_core.store.files import Files
+from crs_core.store.summaries import SPAN
 from tests.support import helios_bytes, isee3_bits
 from tests.support.data import NEW_YEAR, VOYAGER, simulated
 from tests.support.handmade import store_of, tape_of
@@ -22,8 +23,8 @@ PAGES = ["/", "/tapes", "/browse", "/browse/housekeeping", "/browse/matrix", "/v
 MARKUP, TOKEN = "<script>alert(1).tap", "a-token-for-the-tests"
 
 
-def visit(store, token=None):
-    app = create_app(str(store), f"http://127.0.0.1:{free_port()}/api", None, token)
+def visit(store, token=None, needs_prefect=False):
+    app = create_app(str(store), f"http://127.0.0.1:{free_port()}/api", None, token, needs_prefect)
     return TestClient(app, base_url="http://127.0.0.1")
 
 
@@ -48,13 +49,15 @@ def listed(response):
 
 
 @pytest.mark.parametrize("state", ["missing", "empty", "filled"])
-def test_every_page_answers_and_says_that_prefect_is_down(state, store, tmp_path):
+@pytest.mark.parametrize("needs_prefect", [True, False])
+def test_every_page_answers_and_says_that_prefect_is_down_if_it_was_asked_for(state, needs_prefect, store, tmp_path):
     if state == "empty":
         Files(str(tmp_path / "store")).prepare()
-    client = visit(store if state == "filled" else tmp_path / "store")
+    client = visit(store if state == "filled" else tmp_path / "store", None, needs_prefect)
     for page in PAGES:
         response = client.get(page)
-        assert (page, response.status_code, "Prefect is down" in response.text) == (page, 200, True)
+        assert (page, response.status_code, "Prefect is down" in response.text) == (page, 200, needs_prefect)
+    assert ("crs_prefect_up" in client.get("/metrics").text) == needs_prefect
     assert (tmp_path / "store").exists() == (state == "empty")
 
 
@@ -86,8 +89,8 @@ def test_coverage_that_is_known_only_by_file_is_not_called_complete(client):
 
 @pytest.mark.parametrize(("good", "grade"), [(96, "good"), (94, "fair"), (81, "fair"), (79, "poor"), (0, "poor")])
 def test_the_grade_follows_the_share_of_good_frames(client, monkeypatch, good, grade):
-    chapter = np.array([[0], [900_000], [100], [good // 2], [good - good // 2]])
-    monkeypatch.setattr("crs_core.analysis.coverage._chapters", lambda *_: chapter)
+    chapter = np.array([(0, 900_000, 100, good, 0)], SPAN)
+    monkeypatch.setattr("crs_core.analysis.coverage._spans", lambda *_: chapter)
     assert set(re.findall(r'<rect class="(\w+)"', client.get("/").text)) == {grade}
 
 
