@@ -57,6 +57,8 @@ class Coverage:
     """Each time that the instrument was off, partly off or in calibration, in order."""
     marks: list[Stretch] = field(default_factory=list)
     """The cells that hold any outage, however short."""
+    knows_power: bool = False
+    """If not, the instrument may have been off though no outage says so."""
 
     @property
     def share_covered(self) -> float:
@@ -110,6 +112,7 @@ def coverage(store: Store, spacecraft: str, cells: int = 400) -> Coverage:
         by_file,
         [Stretch(first, last, STATES[state]) for first, last, _, _, state in outages.tolist()],
         [each for each in _stretches(edges, commonest) if each.grade],
+        bool(len(spans) if by_file else INSTRUMENTS[spacecraft].power_monitors),
     )
 
 

@@ -69,6 +69,7 @@ def test_the_bar_tells_states_apart_and_leads_to_their_periods(store):
         assert (len(set(fills)), [each.startswith("url") for each in fills]) == (4, [True, True, False, False])
         assert "Instrument off: 1 time, 32 min in all" in page.inner_text("#off-isee3")
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+        assert page.locator("section:has-text('was on is not known') h2").all_inner_texts() == ["Helios 1", "Yohkoh"]
         helios, yohkoh = (page.get_attribute(f"#stretch-{name}-1", "href") for name in ("helios1", "yohkoh"))
         assert period(helios)[:3] == ("/browse/rates", "helios1", "1975-01-01T00:00:00Z")
         assert period(yohkoh)[:2] == ("/browse/rates", "yohkoh")
