@@ -71,6 +71,8 @@ class Instrument:
     detector_power: DetectorPower | None = None
     frame_contents: Sequence[Carried] = ()
     """Which frames carry the decoded columns. Without it, copies of a block cannot mend one another."""
+    power_monitors: Mapping[str, float] = field(default_factory=dict)
+    """The chapters' columns that tell whether each part has power, and the most that each reads while it is off."""
 
     def slot(self, rate: str) -> int:
         return self.rate_names.index(rate) + 1

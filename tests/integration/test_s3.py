@@ -22,7 +22,7 @@ def test_tapes_and_the_store_may_be_on_s3(crs, prefect, s3):
     assert "0 problems" in crs("verify", *store).out
     crs("gc", "--keep", 1, "--min-age", "0s", *store)
     assert {key.split("/")[1] for key in s3.objects() if key.startswith("store/")} == {
-        *("store.json", "tapes", "decisions", "catalog", "reports", "snapshots")
+        *("store.json", "tapes", "decisions", "catalog", "reports", "snapshots", "summaries")
     }
 
 

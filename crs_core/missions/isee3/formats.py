@@ -11,6 +11,7 @@ from crs_core.basics.arrays import Array, Columns
 from crs_core.missions.isee3 import commands, contents, edr, frames, layout, power, rates, telemetry
 from crs_core.missions.isee3.assumptions import check
 from crs_core.missions.isee3.events import RATE_OF_TYPE, event_slots
+from crs_core.missions.isee3.housekeeping import POWER_ON_ABOVE, VOLTS_PER_COUNT
 from crs_core.missions.isee3.introductions import chapter_fields
 from crs_core.missions.isee3.monitor import mark_blocks
 from crs_core.missions.isee3.schema import SPACECRAFT_WORDS, TABLES
@@ -92,6 +93,7 @@ INSTRUMENT = Instrument(
     parts_of_rates=_PARTS_OF_RATES,
     detector_power=DetectorPower("het_commands", power.lacks_detector),
     frame_contents=telemetry.FRAME_CONTENTS,
+    power_monitors={f"{name}_power_v": POWER_ON_ABOVE * VOLTS_PER_COUNT for name in layout.POWER_STEPS},
 )
 _WORK_SETTINGS = ("isee3.analog_limits", "isee3.readout_lag")
 _MONITOR_SETTINGS = ("isee3.wild_spin_fraction", "isee3.het_sector_s3_for_het1", "isee3.position_signed")
