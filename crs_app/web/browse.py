@@ -1,25 +1,29 @@
-"""Plots of rates, housekeeping and matrices. A page holds the form, and its script fetches the numbers."""
+"""The Browse pages. A page holds the form, and its script fetches the numbers."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import msgspec
-import numpy as np
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 
-from crs_app.web.site import CurrentSite
-from crs_app.web.views import INTERVALS, Kind, View, browsable
-from crs_core.analysis.histogram import Matrix
-from crs_core.analysis.results import Result, TimeHistory
-from crs_core.basics.errors import UsageError
-from crs_core.basics.user_times import iso
+from crs_app.web import picker
+from crs_app.web.gallery import Gallery
+from crs_app.web.kinds import Kind, kinds_of
+from crs_app.web.plans import plan
+from crs_app.web.plotted import plotted
+from crs_app.web.site import CurrentSite, Site
+from crs_app.web.views import View, with_views
+from crs_app.web.zooming import INTERVALS
+from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import CrsError, StoreError, UsageError
+from crs_core.missions.registry import MISSIONS
 
 router = APIRouter()
 MOST_PLOTTED, MOST_DOWNLOADED = 20_000, 400_000
 _OFFERED = (*INTERVALS, "1month", "1year")
-_MEDIA = {"csv": "text/csv", "cdf": "application/x-cdf"}
+_MEDIA = {"csv": "text/csv", "cdf": "application/x-cdf", "fits": "application/fits"}
 
 
 @router.get("/browse")
@@ -29,60 +33,67 @@ def browse(request: Request) -> Response:
 
 @router.get("/browse/{kind}.json")
 def numbers(site: CurrentSite, request: Request, kind: Kind) -> Response:
-    view = View.of(kind, site.store(), site.settings(), request.query_params)
-    result = view.compute(MOST_PLOTTED)
-    about = {"notes": result.notes, "origin": result.origin, "made": result.origin.summary(), "every": view.every}
+    view = _view(site, request, kind)
+    shared = {"mission": MISSIONS[view.spacecraft].title, "period": [view.start, view.stop]}
+    found = shared | {"file_name": view.file_name("png")}
+    found |= Gallery.of(view).plotted() if kind == "images" else _analysed(view)
     # msgspec writes NaN as null, which the plot shows as a gap.
-    return Response(msgspec.json.encode(about | _plotted(result)), media_type="application/json")
+    return Response(msgspec.json.encode(found), media_type="application/json")
 
 
 @router.get("/browse/{kind}.{suffix}")
-def download(site: CurrentSite, request: Request, kind: Kind, suffix: Literal["csv", "cdf"]) -> Response:
-    view = View.of(kind, site.store(), site.settings(), request.query_params)
-    result = view.compute(MOST_DOWNLOADED)
-    name = f"{'simulated_' * result.origin.simulated}{view.spacecraft}_{kind}_{iso(view.start)[:10]}.{suffix}"
+def download(site: CurrentSite, request: Request, kind: Kind, suffix: Literal["csv", "cdf", "fits"]) -> Response:
+    view = _view(site, request, kind)
+    check_choice("format of this view", suffix, _suffixes(kind))
+    found = Gallery.of(view) if kind == "images" else plan(view, MOST_DOWNLOADED).recipe.run()
+    name = view.file_name(suffix)
     with TemporaryDirectory(prefix="crs-") as folder:
-        result.save(path := Path(folder) / name)
+        found.save(path := Path(folder) / name)
         data = path.read_bytes()
     return Response(data, headers={"Content-Disposition": f'attachment; filename="{name}"'}, media_type=_MEDIA[suffix])
 
 
 @router.get("/browse/{kind}")
 def page(site: CurrentSite, request: Request, kind: Kind) -> Response:
-    store = site.store()
-    if not (present := browsable(store)):
+    present = {name: kinds_of(name) for name in with_views(site.store())}
+    if not any(kind in kinds for kinds in present.values()):
         return site.page("nothing.html", kind=kind)
-    view = View.of(kind, store, site.settings(), request.query_params)
-    shown = {"kind": kind, "view": view, "spacecraft": view.spacecraft, "present": present, "intervals": _OFFERED}
+    view, gallery, status, problem = _view(site, request, kind), None, 200, ""
     try:
-        view.check(MOST_PLOTTED)
+        if kind == "images":
+            gallery = Gallery.of(view)
+        else:
+            plan(view, MOST_PLOTTED)
     except UsageError as error:
-        return site.page("browse.html", 400, problem=str(error), **shown)
-    return site.page("browse.html", 200, problem="", **shown)
+        status, problem = 400, str(error)
+    except StoreError:
+        raise
+    except CrsError:
+        # An empty period keeps its form and the way to the next, and the script says that it is empty.
+        pass
+    shown = {"kind": kind, "view": view, "spacecraft": view.spacecraft, "present": present, "picker": picker}
+    offered = {"intervals": _OFFERED, "suffixes": _suffixes(kind), "gallery": gallery}
+    return site.page("browse.html", status, problem=problem, **shown, **offered)
 
 
-def _plotted(result: Result) -> dict[str, Any]:
-    if isinstance(result, Matrix):
-        result = result.coarsened(MOST_PLOTTED)
-        return {
-            "title": f"{result.title}: {result.counts.sum():,} events, compression {result.compression}",
-            "axes": [each.name for each in result.axes],
-            "compression": result.compression,
-            "cells": result.cells.tolist(),
-            "counts": result.counts.tolist(),
-            "tracks": {name: points.round(2).tolist() for name, points in result.overlays.items()},
-        }
-    assert isinstance(result, TimeHistory)
-    series = [
-        {
-            "name": each.name,
-            "units": each.units,
-            "value": each.value.tolist(),
-            "error": each.has_error and each.error.tolist(),
-            **{part: values.tolist() for part, (values, _) in each.qualifiers().items()},
-            "exposure_units": each.exposure_units,
-            "upper_limits": np.flatnonzero(each.is_upper_limit()).tolist(),
-        }
-        for each in result.series
-    ]
-    return {"edges": result.edges.tolist(), "series": series}
+def _view(site: Site, request: Request, kind: Kind) -> View:
+    return View.of(kind, site.store(), site.settings(), site.config, request.query_params)
+
+
+def _suffixes(kind: Kind) -> list[str]:
+    return {"matrix": ["csv"], "images": ["fits"]}.get(kind, ["csv", "cdf"])
+
+
+def _analysed(view: View) -> dict[str, Any]:
+    planned = plan(view, MOST_PLOTTED)
+    result = planned.recipe.run()
+    return {
+        "period": [planned.start, planned.stop],
+        "notes": [*result.summary(), *planned.notes, *result.notes],
+        "origin": result.origin,
+        "made": result.origin.summary(),
+        "every": planned.every,
+        "single_readouts": planned.single_readouts,
+        **planned.recipe.texts(view.file_name("csv")),
+        **plotted(result),
+    }

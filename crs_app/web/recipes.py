@@ -1,0 +1,79 @@
+"""One description of an analysis, which is both run and shown as a command and as Python, so that they agree."""
+
+import shlex
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+from crs_core import analysis
+from crs_core.analysis.results import Result
+from crs_core.basics.text import printable
+from crs_core.settings.schema import Settings
+from crs_core.store.reader import Store
+
+_FLAGS = {"rates": "rate", "intensities": "intensity", "names": "housekeeping", "modes": "mode"}
+_COMMANDS = {"time_history": "fluxplot", "housekeeping": "fluxplot", "spectrogram": "spectrum"}
+
+
+@dataclass(frozen=True)
+class Source:
+    store: Store
+    settings: Settings
+    config: str | None
+
+    def command(self, words: Iterable[str], output: str, configured: bool = False) -> str:
+        where = ["--store", self.store.storage.url, "--as-of", str(self.store.snapshot.number)]
+        where += ["--config", self.config] if configured and self.config else []
+        return printable(shlex.join(["crs", *words, *where, "-o", output]))
+
+    def python(self, imports: Iterable[str], lines: Iterable[str]) -> str:
+        opening = f"store = open_store({self.store.storage.url!r}, as_of={self.store.snapshot.number})"
+        return "\n".join([*imports, "", opening, *lines])
+
+
+@dataclass(frozen=True)
+class Recipe:
+    source: Source
+    function: str
+    """Of `crs_core.analysis`."""
+    spacecraft: str
+    options: dict[str, Any]
+    """By the function's keywords. One that is empty is left to its default."""
+
+    def run(self) -> Result:
+        settings = {"settings": self.source.settings} if self._takes_settings else {}
+        result: Result = getattr(analysis, self.function)(self.source.store, self.spacecraft, **self._given | settings)
+        return result
+
+    def texts(self, output: str) -> dict[str, str]:
+        """Each writes the file `output`."""
+        imports = ["from crs_core import analysis, open_store"]
+        arguments = [f"store, {self.spacecraft!r}", *(f"{name}={value!r}" for name, value in self._given.items())]
+        if self._takes_settings and self.source.config:
+            imports.append("from crs_core.pipeline.checked_settings import load_settings")
+            arguments.append(f"settings=load_settings({self.source.config!r})")
+        call = [f"result = analysis.{self.function}(", *(f"    {each}," for each in arguments), ")"]
+        words = [_COMMANDS.get(self.function, self.function), self.spacecraft, *self._flags()]
+        return {
+            "command": self.source.command(words, output, self._takes_settings),
+            "python": self.source.python(imports, [*call, f"result.save({output!r})"]),
+        }
+
+    @property
+    def _given(self) -> dict[str, Any]:
+        return {name: value for name, value in self.options.items() if value}
+
+    @property
+    def _takes_settings(self) -> bool:
+        return "settings" in signature(getattr(analysis, self.function)).parameters
+
+    def _flags(self) -> Iterator[str]:
+        for name, given in self._given.items():
+            flag = f"--{_FLAGS.get(name, name)}"
+            for value in given if isinstance(given, list) else [given]:
+                if value is True:
+                    yield flag
+                else:
+                    # A word of its own that begins with a dash would be taken for an option.
+                    yield from [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
