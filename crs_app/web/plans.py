@@ -74,7 +74,7 @@ def _with_interval(view: View, found: Plan) -> Plan:
 
 def _with_a_volume(found: Plan, seconds: int) -> Plan:
     """Volumes are chosen by their start, so a period inside one would have none."""
-    start = int(tape_dates.volume_start(tape_dates.volume_of(found.start, seconds), seconds))
+    start = found.start - (found.start - tape_dates.VOLUME_EPOCH_MS) % (seconds * 1000)
     if start == found.start or found.stop > start + seconds * 1000:
         return found
     note = f"the period was widened to its volume of {seconds} s, since volumes are taken whole"

@@ -4,6 +4,7 @@ import { FIGURES, escaped, sectors, utc } from "./figures.js";
 const byId = (id) => document.getElementById(id);
 const [plot, form, result] = ["plot", "view", "result"].map(byId);
 const { kind } = result.dataset;
+const volumeTab = document.querySelector('.tabs a[href^="/volume"]');
 const CAMERA = { name: "Save as PNG", icon: Plotly.Icons.camera, click: saveImage };
 const CONFIG = { responsive: true, displaylogo: false, displayModeBar: true, showTips: false, modeBarButtons: [[CAMERA]] };
 const MAGNIFYING = { ...CONFIG, modeBarButtons: [[CAMERA, "zoomIn2d", "zoomOut2d"]], doubleClick: "reset" };
@@ -101,7 +102,7 @@ function showPeriod(start, stop) {
   if (form.elements.every) form.elements.every.value = new URLSearchParams(location.search).get("every") ?? "";
   const { value: spacecraft } = form.elements.spacecraft;
   document.querySelectorAll("[data-period]").forEach((tab) => (tab.search = new URLSearchParams({ spacecraft, start: utc(start), stop: utc(stop) })));
-  document.querySelectorAll('.tabs a[href^="/volume"]').forEach((tab) => (tab.search = new URLSearchParams({ spacecraft, time: utc(start) })));
+  if (volumeTab) volumeTab.search = new URLSearchParams({ spacecraft, time: utc(start) });
   for (const link of document.querySelectorAll("[data-move]")) {
     const [early, late] = link.dataset.move.split(" ").map((share) => share * (stop - start));
     link.href = location.pathname + searchFor(start + early, stop + late);
@@ -122,7 +123,7 @@ function listen() {
   });
   plot.on("plotly_click", ({ points }) => {
     // A finger has no other way to see a point's numbers.
-    if (byFinger || kind === "spectrogram" || !document.querySelector('.tabs a[href^="/volume"]')) return;
+    if (byFinger || kind === "spectrogram" || !volumeTab) return;
     const volume = new URLSearchParams({ spacecraft: form.elements.spacecraft.value, time: utc(shown.edges[points[0].pointIndex]) });
     // Not at once: this may be half of a double click.
     clearTimeout(opening);

@@ -88,8 +88,8 @@ def test_a_click_opens_its_volume(page):
     drawn(page, f"rates?{ISEE}")
     area = page.locator(".nsewdrag")
     area.hover(position={"x": area.bounding_box()["width"] * 0.52, "y": 50})
-    page.wait_for_selector(".hoverlayer .legend", timeout=9000)
-    with page.expect_navigation(timeout=9000):
+    page.wait_for_selector(".hoverlayer .legend")
+    with page.expect_navigation():
         page.mouse.down()
         page.mouse.up()
     assert (urlsplit(page.url).path, parse_qs(urlsplit(page.url).query)["time"]) == ("/volume", ["1978-09-22T03:00:00"])
