@@ -1,12 +1,14 @@
 """A view of the store as its address describes it: the spacecraft, the period, and the parameters' text."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 
 from starlette.datastructures import QueryParams
 
 from crs_app.web.kinds import Kind, kinds_of
 from crs_app.web.recipes import Source
+from crs_core.analysis.archives import span_held
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import MS_PER_DAY, iso, to_ms
@@ -41,6 +43,18 @@ def _span_held(store: Store, spacecraft: str) -> tuple[int, int] | None:
     return store.span(spacecraft, ENCY) if spacecraft in INSTRUMENTS else store.snapshot.span(spacecraft=spacecraft)
 
 
+def _span_shown(store: Store, spacecraft: str, kind: Kind) -> tuple[int, int] | None:
+    """Where there are no volumes, each kind of file has its own times: images may be of other years than curves."""
+    if spacecraft not in INSTRUMENTS:
+        views = MISSIONS[spacecraft].views
+        tables = {each.table for each in views.curves.values()} if kind != "matrix" else {"events"}
+        with suppress(CrsError):
+            return span_held(
+                store, spacecraft, {views.images.table} if views.images and kind == "images" else tables, None, None
+            )
+    return _span_held(store, spacecraft)
+
+
 @dataclass(frozen=True)
 class View:
     kind: Kind
@@ -56,7 +70,7 @@ class View:
         able, present = [name for name in MISSIONS if kind in kinds_of(name)], with_views(store)
         spacecraft = spacecraft_name(query.get("spacecraft", "")) or min(able, key=lambda name: name not in present)
         check_choice(f"spacecraft with the view {kind}", spacecraft, able)
-        if not store or not (held := _span_held(store, spacecraft)):
+        if not store or not (held := _span_shown(store, spacecraft, kind)):
             raise CrsError(f"the store has no {spacecraft} {'volumes' if spacecraft in INSTRUMENTS else 'data'} yet")
         start, stop = span_of(query.get("start", "").strip() or None, query.get("stop", "").strip() or None)
         check_time(start)

@@ -45,7 +45,7 @@ function described(each, n) {
 function wantsLog(series) {
   const values = heightsOf(series);
   const [least, most] = extent(positive(values));
-  return series[0].error && values.every((value) => value >= 0) && most > least * 20;
+  return (series[0].error || series[0].units === "1/s") && values.every((value) => value >= 0) && most > least * 20;
 }
 
 // The range follows the points. A bar that reaches nearly to zero would drag Plotly's own down by many decades.

@@ -17,6 +17,7 @@ from tests.support import isee3_bits
 from tests.support.browsing import HXT_COUNTS, IMAGES, ISEE, store_for_browsing
 from tests.support.data import read_csv
 from tests.support.handmade import store_of, tape_of
+from tests.support.yohkoh_bytes import Writer
 
 pytestmark = pytest.mark.xdist_group("browse")
 
@@ -186,3 +187,12 @@ def test_a_bad_request_is_refused(client, path):
 def test_a_recipe_names_its_snapshot(client, store):
     shown, number = numbers(client, "rates", ISEE), open_store(store).snapshot.number
     assert (f"--as-of {number} " in shown["command"], f"as_of={number})" in shown["python"]) == (True, True)
+
+
+def test_curves_and_images_each_open_on_their_own_times(tmp_path):
+    writer, later = Writer(), 3_600_000
+    client = visit(
+        store_of(tmp_path, writer.file("HDA", [writer.hxt()]), writer.file("SPR", [writer.image([1], later)]))
+    )
+    curves, images = (numbers(client, kind, "spacecraft=yohkoh")["period"] for kind in ("rates", "images"))
+    assert (curves[1] - curves[0], images[0] - curves[0]) == (1000, later)
