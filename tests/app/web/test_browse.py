@@ -13,10 +13,11 @@ from crs_app.web.app import create_app
 from crs_core import open_store
 from crs_core.basics.user_times import iso, to_ms
 from crs_core.missions.registry import INSTRUMENTS
-from tests.support import isee3_bits
+from tests.support import helios_bytes, isee3_bits
 from tests.support.browsing import HXT_COUNTS, IMAGES, ISEE, store_for_browsing
 from tests.support.data import read_csv
 from tests.support.handmade import store_of, tape_of
+from tests.support.stores import ingest, save
 from tests.support.yohkoh_bytes import Writer
 
 pytestmark = pytest.mark.xdist_group("browse")
@@ -196,3 +197,8 @@ def test_curves_and_images_each_open_on_their_own_times(tmp_path):
     )
     curves, images = (numbers(client, kind, "spacecraft=yohkoh")["period"] for kind in ("rates", "images"))
     assert (curves[1] - curves[0], images[0] - curves[0]) == (1000, later)
+
+
+def test_helios_has_a_matrix_in_channels(crs):
+    ingest("store", save("pha", helios_bytes.pha(events=dict.fromkeys([1, 2], "500A 0140 1E30"))), spacecraft="helios1")
+    assert assert_recipes_agree(visit("store"), crs, "matrix", "")["tracks"] == {}
