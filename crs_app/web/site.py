@@ -12,6 +12,7 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from crs_app.web.checks import Checks
+from crs_app.web.kinds import kinds_of
 from crs_app.web.prefect_link import PrefectLink
 from crs_core.basics.errors import CrsError
 from crs_core.basics.text import counted, printable
@@ -60,7 +61,7 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.filters |= {"clock": clock, "duration": duration, "iso": iso, "counted": counted, "zip": _pairs}
 _TEMPLATES.filters["assignments"] = as_assignments
-_TEMPLATES.globals |= {"link": link, "browse_link": browse_link, "missions": MISSIONS}
+_TEMPLATES.globals |= {"link": link, "browse_link": browse_link, "missions": MISSIONS, "kinds_of": kinds_of}
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,24 @@ class Export:
 
 
 @dataclass(frozen=True)
+class Image:
+    pixels: Array
+    """By row and column, as they are stored."""
+    units: str
+    cards: list[tuple[str, Any, str]]
+    """What is known of it, as FITS keywords with their values and comments."""
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class Images:
+    table: str
+    """It has a row for each image, and an export as FITS."""
+    read: Callable[[Tables, int | None, int | None], Iterator[Image]]
+    """Those of a period, in the order of the rows."""
+
+
+@dataclass(frozen=True)
 class Views:
     curves: Mapping[str, Curve] = field(default_factory=dict)
     """What a time history can draw, where there are no volumes."""
@@ -107,6 +125,8 @@ class Views:
     exports: Mapping[str, Export] = field(default_factory=dict)
     tags: Sequence[Tag] = ()
     """Those of its events."""
+    pulse_height_modes: Sequence[str] = ()
+    images: Images | None = None
     describe: Callable[[str], About] | None = None
     """Each of its rates or curves, in words."""
 

@@ -19,6 +19,7 @@ def register(commands: Commands) -> None:
     option("--rate", metavar="EXPRESSION", **repeated, help="such as IAS, 'IAS[-G1]', IAS/1.2, IAS+IIAS or IAS/IBSP")
     bands = "such as H:10-20, He4:30-50:IB3 or the ratio He/H:10-20, in MeV/nucleon"
     option("--intensity", "--flux", metavar="BAND", **repeated, help=bands)
+    option("--housekeeping", metavar="NAME", **repeated, help="such as het_temp_c or frames_poor")
     imported = "add the imported FTH items whose descriptions hold this text, or all"
     option("--fth", metavar="TEXT", nargs="?", const="", **repeated, help=imported)
     option("--every", **EVERY)
@@ -30,7 +31,8 @@ def register(commands: Commands) -> None:
 def fluxplot(arguments: Arguments) -> int:
     """Average by summing counts and time, with Poisson errors and limits.
 
-    --rate, --intensity and --fth may be repeated. One that begins with SPACECRAFT= is for that spacecraft alone.
+    --rate, --intensity, --housekeeping and --fth may be repeated. One that begins with SPACECRAFT= is for that
+    spacecraft alone.
     """
     from crs_core import analysis
 
@@ -39,12 +41,15 @@ def fluxplot(arguments: Arguments) -> int:
     named = comparing.spacecraft_of(arguments)
 
     def compute(store: "Store", spacecraft: str, period: comparing.Period) -> dict[str, "Result"]:
-        rates, bands, items = (
-            _meant_for(spacecraft, named, getattr(arguments, n)) for n in ("rate", "intensity", "fth")
+        rates, bands, items, readings = (
+            _meant_for(spacecraft, named, getattr(arguments, n)) for n in ("rate", "intensity", "fth", "housekeeping")
         )
         results: dict[str, Result] = {}
-        if rates or bands or not items:
+        if rates or bands or not (items or readings):
             results[""] = analysis.time_history(store, spacecraft, rates, bands, **options | period)
+        if readings:
+            found = analysis.housekeeping(store, spacecraft, readings, every=arguments.every, **period)
+            results["housekeeping" if results else ""] = found
         imported = analysis.imported_histories(store, spacecraft, items, **period) if items else []
         return results | {"FTH" + f" {n}" * (len(imported) > 1): each for n, each in enumerate(imported, 1)}
 

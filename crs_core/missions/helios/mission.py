@@ -15,7 +15,11 @@ MISSIONS = [
         sectors=views.SECTORS,
         simulator=Simulator(simulator.simulate, faults=frozenset()),
         views=Views(
-            describe=curve_words.describe, curves=formats.CURVES, pulse_heights=views.pulse_heights, tags=views.TAGS
+            describe=curve_words.describe,
+            curves=formats.CURVES,
+            pulse_heights=views.pulse_heights,
+            pulse_height_modes=views.MODES,
+            tags=views.TAGS,
         ),
     )
     for name, number, letter in zip(SPACECRAFT, (1, 2), "AB", strict=True)

@@ -12,7 +12,7 @@ from crs_core.missions.helios.experiment7 import AMPLITUDES, TELESCOPES, channel
 from crs_core.missions.interface import PulseHeights, Sectors
 from crs_core.reduction.tags import NO_YES, Tag, only
 
-_MODES = ("HET", "HET0", "HET1", "HET2", "HET3", "LET", "LET0", "LET1")
+MODES = ("HET", "HET0", "HET1", "HET2", "HET3", "LET", "LET0", "LET1")
 _USUAL_AXES = {"HET": ("CI+CII", "B"), "LET": ("E", "DI")}
 _NOTE = "the Helios report gives no calibration, so the axes are channels and there are no tracks"
 SECTORS = Sectors(
@@ -48,7 +48,7 @@ TAGS = (
 
 def pulse_heights(mode: str, x: str | None, y: str | None) -> PulseHeights:
     """The mode is a telescope, and perhaps an event type."""
-    check_choice("Helios mode", mode := mode.strip().upper(), _MODES)
+    check_choice("Helios mode", mode := mode.strip().upper(), MODES)
     telescope, event_type = mode[:3], mode[3:]
     across, up = ((given or usual).upper() for given, usual in zip((x, y), _USUAL_AXES[telescope], strict=True))
     own = [name for name, each in AMPLITUDES.items() if each[0] == telescope]

@@ -1,6 +1,6 @@
 """All that Yohkoh brings to the registry."""
 
-from crs_core.missions.interface import Export, Mission, Views
+from crs_core.missions.interface import Export, Images, Mission, Views
 from crs_core.missions.yohkoh import curve_words, fits, formats, schema, views
 
 MISSIONS = [
@@ -16,6 +16,7 @@ MISSIONS = [
             describe=curve_words.describe,
             curves=formats.CURVES,
             log=views.observing_log,
+            images=Images("sxt_images", views.sxt_images),
             exports={"sxt_images": Export(fits.SUFFIXES, "image", fits.export_fits)},
         ),
     )
