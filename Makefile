@@ -3,7 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 TOOLS := .venv/tools-installed
-PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+USE_UV ?= yes
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# uv does not read pip's settings, so it is told of the index that they name.
+UV_INSTALL := export PATH="$$PATH:$(CURDIR)/$(BIN)" && { command -v uv >/dev/null || $(PIP_INSTALL) uv; } \
+	&& index=$${PIP_INDEX_URL:-$$($(BIN)/python -m pip config get global.index-url 2>/dev/null || true)} \
+	&& uv pip install --quiet --python $(BIN)/python $${index:+--default-index "$$index"} --constraint constraints.txt
+# The arguments are what to install, and any more options for uv. Where uv cannot be had, or fails, pip does it.
+install_project = { [ "$(USE_UV)" = yes ] && $(UV_INSTALL) $(2) --editable $(1); } || $(PIP_INSTALL) --editable $(1)
 
 .PHONY: install demo test test-soak test-deploy test-oldest bench lint format clean
 
@@ -12,13 +19,13 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "crs needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	@echo "Installing crs and its dependencies; this takes a minute or two."
-	$(PIP_INSTALL) .
+	@echo "Installing crs and its dependencies."
+	@$(call install_project,.)
 	@touch $@
 
 $(TOOLS): $(INSTALLED)
 	@echo "Installing the tools for tests and benchmarks."
-	$(PIP_INSTALL) '.[dev]'
+	@$(call install_project,'.[dev]',--compile-bytecode)
 	@touch $@
 
 demo: $(INSTALLED)
