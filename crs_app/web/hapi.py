@@ -93,9 +93,11 @@ def landing(site: CurrentSite, request: Request) -> Response:
 
 
 @router.api_route("/about", methods=["GET", "HEAD"])
-def about(request: Request) -> Response:
+def about(site: CurrentSite, request: Request) -> Response:
     _arguments(request)
-    return JSONResponse(_with_status({"id": "crs", "title": "crs encyclopedia", "contact": "this server's operator"}))
+    named = [f"{each.name} <{each.email}>" if each.email else each.name for each in site.settings().publish.contacts]
+    contact = ", ".join(named) or "this server's operator"
+    return JSONResponse(_with_status({"id": "crs", "title": "crs encyclopedia", "contact": contact}))
 
 
 @router.api_route("/capabilities", methods=["GET", "HEAD"])

@@ -221,3 +221,9 @@ def test_plotly_is_sent_once(client):
     tag = client.get("/static/plotly.min.js").headers["etag"]
     assert client.get("/static/plotly.min.js", headers={"If-None-Match": tag}).status_code == 304
     assert client.get("/static/plotly.min.js", headers={"If-None-Match": '"plotly-0"'}).status_code == 200
+
+
+def test_about_names_the_contacts_of_the_settings(tmp_path):
+    (tmp_path / "crs.toml").write_text('[[publish.contacts]]\nname = "Data desk"\nemail = "desk@example.org"\n')
+    client = TestClient(create_app("none", "", str(tmp_path / "crs.toml")), base_url="http://127.0.0.1")
+    assert client.get("/hapi/about").json()["contact"] == "Data desk <desk@example.org>"
