@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.batch import batch
 from benchmarks.dashboard import dashboard
+from benchmarks.first_minutes import installing, small_tape
 from benchmarks.reduction import extraction, reduction, scaling
-from benchmarks.store import copies, merging, query, starting
+from benchmarks.store import copies, merging, query, space, spectra, starting
 from benchmarks.workbench import Workbench
 
-BENCHMARKS = {
-    each.__name__: each for each in (extraction, reduction, batch, merging, copies, query, scaling, starting, dashboard)
-}
+_OF_TAPES = installing, small_tape, extraction, reduction, batch, merging, copies, scaling
+BENCHMARKS = {each.__name__: each for each in (*_OF_TAPES, query, spectra, space, starting, dashboard)}
 
 
 def main() -> None:

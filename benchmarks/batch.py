@@ -24,7 +24,7 @@ def batch(bench: Workbench) -> Iterator[Figure]:
             baseline = sum(seconds(partial(ingest, tape, f"{folder}/store")) + seconds(empty_flow) for tape in tapes)
         alone, in_pairs = (_run(tapes, jobs, bench.folder) for jobs in (1, 2))
     yield Figure("A tape in a `crs run` of 50", alone / TAPES, "its stages, and an empty flow", baseline / TAPES, 1.5)
-    yield Figure("That batch with `--jobs 2`", in_pairs, "`--jobs 1`", alone, 1 / 1.5)
+    yield Figure("That batch with `--jobs 2`", in_pairs, "`--jobs 1`", alone, 0.62)
 
 
 def _run(tapes: list[Path], jobs: int, parent: Path) -> float:

@@ -1,9 +1,13 @@
 """Timing, and a figure beside its baseline."""
 
+import re
 import statistics
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
+
+MEGABYTE = 2**20
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,11 @@ class Figure:
 
     def _shown(self, value: float) -> str:
         return f"{value:{',.0f' if value >= 100 else '.3g'}} {self.units}"
+
+
+def peak_bytes() -> int:
+    """The most that this process has had resident. getrusage would count the process that started it."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024
 
 
 def seconds(action: Callable[[], object]) -> float:

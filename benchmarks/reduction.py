@@ -14,7 +14,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.measure import Figure, medians
+from benchmarks.measure import MEGABYTE, Figure, medians
 from benchmarks.workbench import Workbench
 from crs_core.missions.isee3 import edr, telemetry
 from crs_core.output import table_files
@@ -22,8 +22,6 @@ from crs_core.pipeline.in_memory import reduce_tape
 from crs_core.pipeline.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
-
-_MEGABYTE = 2**20
 
 
 def extraction(bench: Workbench) -> Iterator[Figure]:
@@ -53,7 +51,7 @@ def reduction(bench: Workbench) -> Iterator[Figure]:
         tables = reduce_tape(tape.read_bytes(), tape.name).tables
         with TemporaryDirectory() as folder:
             own, baseline = medians(partial(_reduce, tape, folder), partial(_hash_and_write, tape, tables, folder))
-        yield Figure(f"Reducing a week to Parquet, {spacecraft}", own, "hash, and pyarrow's writing", baseline, 2.5)
+        yield Figure(f"Reducing a week to Parquet, {spacecraft}", own, "hash, and pyarrow's writing", baseline, 1.25)
 
 
 def scaling(bench: Workbench) -> Iterator[Figure]:
@@ -61,7 +59,7 @@ def scaling(bench: Workbench) -> Iterator[Figure]:
     runs = [[_in_own_process(bench.week(weeks=weeks)) for weeks in (1, 10)] for _ in range(3)]
     (week, _), (ten_weeks, peak) = np.median(runs, axis=0).tolist()
     yield Figure("A tape of ten weeks, into a store", ten_weeks, "one week", week, 11)
-    yield Figure("Its peak memory", peak / _MEGABYTE, "limit", 2000, 1, "MB")
+    yield Figure("Its peak memory", peak / MEGABYTE, "limit", 800, 1, "MB")
 
 
 def _reduce(tape: Path, folder: str) -> None:

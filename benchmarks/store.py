@@ -20,7 +20,7 @@ from moto.moto_server.werkzeug_app import create_backend_app
 from werkzeug.serving import make_server
 
 from benchmarks.batch import CRS
-from benchmarks.measure import Figure, medians, seconds
+from benchmarks.measure import MEGABYTE, Figure, medians, seconds
 from benchmarks.workbench import SMALL_TAPES, Workbench, before_merge, ingest
 from crs_app.prefect.hosting import LOOPBACK
 from crs_core import analysis, open_store
@@ -32,6 +32,9 @@ from crs_core.upkeep import history
 _DAILY_RATE = """
     SELECT sum(counts) / sum(seconds) FROM read_parquet(?)
     WHERE name = 'IAS' AND nominal AND NOT calibration GROUP BY volume // 96 ORDER BY volume // 96
+"""
+_EVENT_COLUMNS = """
+    SELECT sum(hash(volume, chapter, data_type, quality, tag, pha1, pha2, pha3, calibration, left_out)) FROM read_parquet(?)
 """
 
 
@@ -72,7 +75,32 @@ def query(bench: Workbench) -> Iterator[Figure]:
 
     np.testing.assert_allclose(ours(), np.ravel(theirs()))
     own, baseline = medians(ours, theirs, rounds=15)
-    yield Figure("One rate over a year, daily", own, "DuckDB", baseline, 1.5)
+    yield Figure("One rate over a year, daily", own, "DuckDB", baseline, 0.5)
+
+
+def spectra(bench: Workbench) -> Iterator[Figure]:
+    store, connection = open_store(bench.year), duckdb.connect()
+    own, baseline = medians(
+        partial(analysis.spectrum, store, "isee3", ["H", "He"], combine=True),
+        lambda: connection.execute(_EVENT_COLUMNS, [store.files("isee3", "events")]).fetchall(),
+        rounds=1,
+    )
+    yield Figure("H and He spectra over a year", own, "DuckDB reading their columns", baseline, 1)
+    start, stop = store.span("isee3", "ency") or (0, 0)
+    command = [sys.executable, "-m", "benchmarks.one_spectrum", bench.year]
+    year, quarter = (int(subprocess.check_output([*command, str(each)])) for each in (stop, (3 * start + stop) // 4))
+    yield Figure("Their peak memory", year / MEGABYTE, "over three months", quarter / MEGABYTE, 1.1, "MB")
+
+
+def space(bench: Workbench) -> Iterator[Figure]:
+    tapes = [bench.week(number) for number in range(8)]
+    with TemporaryDirectory(dir=bench.folder) as store:
+        for tape in tapes:
+            ingest(tape, store)
+        subprocess.run([CRS, "gc", "--keep", "1", "--min-age", "0s", "--store", store], check=True, capture_output=True)
+        kept = sum(each.size for each in Files(store).list("").values())
+    size = sum(tape.stat().st_size for tape in tapes)
+    yield Figure("A store of eight weeks, after `gc`", kept / MEGABYTE, "its tapes", size / MEGABYTE, 1.2, "MB")
 
 
 def starting(bench: Workbench) -> Iterator[Figure]:
