@@ -79,7 +79,7 @@ def test_the_demo_keeps_out_of_a_real_store_and_calls_its_data_simulated(crs, pr
     assert "All of this is simulated" in crs("demo").out
     assert {(tape.state, tape.simulated) for tape in open_store("crs-demo/store").tapes()} == {("done", True)}
     figures = {path.stem.removeprefix("simulated-") for path in (tmp_path / "crs-demo").glob("*.png")}
-    assert figures == {"time-history", "matrix", "spectrum", "anisotropy"}
+    assert figures == {"time-history", "matrix", "spectrum", "spectrogram", "anisotropy"}
     assert not (tmp_path / "real").exists()
 
 
