@@ -184,8 +184,8 @@ class Selection:
         numbers: dict[Rate, int | None] = {}
         for rate, spikes in spiked.items():
             parts = self.instrument.parts_of_rates.get(rate.name, (rate.name,))
-            own = np.isin(rows["slot"], [self.instrument.slot(each) for each in parts]) & self._in_state(rate, rows)
-            own &= np.isin(rows["volume"], spikes["volume"])
+            own = np.isin(rows["slot"], [self.instrument.slot(each) for each in parts])
+            own &= np.isin(key_of(rows), key_of(spikes))
             number = len(np.unique(rows["time"][own])) if len(parts) > 1 else int(own.sum())
             numbers[rate] = number if np.isin(spikes["volume"], rows["volume"][own]).all() else None
         return numbers

@@ -43,7 +43,7 @@ class Tally:
             rows = take(rows, in_state)
         if (spiked := rows["raw_seconds"] > rows["seconds"]).any():
             lost = {name: rows[f"raw_{name}"] - rows[name] for name in ("counts", "seconds")}
-            self._spikes.append(take(lost | {"volume": rows["volume"]}, spiked))
+            self._spikes.append(take(lost | {name: rows[name] for name in ("volume", "chapter")}, spiked))
         if not (read := rows["seconds"] > 0).all():
             rows = take(rows, read)
         counts, opens_cell = rows["counts"].astype(float), changes(rows["cell"])
@@ -57,7 +57,7 @@ class Tally:
             np.add.at(total, rows["interval"], part)
 
     def spikes(self) -> Columns:
-        """The `volume`, `counts` and `seconds` that the trend check took from each row; empty if it took none."""
+        """Each row's `volume` and `chapter`, and the `counts` and `seconds` that the trend check took; empty if it took none."""
         names = self._spikes[0] if self._spikes else ()
         return {name: np.concatenate([each[name] for each in self._spikes]) for name in names}
 
