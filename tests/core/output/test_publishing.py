@@ -17,12 +17,11 @@ from crs_core.output.publishing.batches import Batch
 from crs_core.settings.schema import Settings, Volumes
 from crs_core.store.files import Files
 from tests.support import isee3_bits
-from tests.support.data import simulated
+from tests.support.data import public, simulated
 from tests.support.handmade import store_of, tape_of
 from tests.support.stores import ingest, save
 
 RATES, INTENSITIES = "isee3_tyh_simulated-rates-15min", "isee3_tyh_simulated-intensities-60min"
-MODELS = Path("/work/shared/public/archive")
 CREDITS = f"""
 [publish]
 acknowledgement = "Please thank Jürgen & the archive."
@@ -249,14 +248,13 @@ def test_credits_reach_the_files_and_the_records_and_satisfy_the_linter(run):
     assert {each["reference"] for each in findings if each["severity"] != "INFO"} <= {"ISTP-VA-032"}  # long units
 
 
-@pytest.mark.skipif(not MODELS.is_dir(), reason="NASA's SPASE records are not here")
 def test_a_record_has_its_elements_in_the_order_of_nasas(original):
     def orders(paths):
         elements = [each for path in paths for each in ElementTree.parse(path).iter()]
         tags = {(each.tag, *dict.fromkeys(child.tag for child in each)) for each in elements}
         return {(parent, a, b) for parent, *children in tags for n, a in enumerate(children) for b in children[n + 1 :]}
 
-    ours, theirs = orders(original.rglob("*.xml")), orders(MODELS.glob("*.xml"))
+    ours, theirs = orders(original.rglob("*.xml")), orders(public("archive").glob("*.xml"))
     assert len(ours & theirs) > 40
     assert not {(parent, b, a) for parent, a, b in ours} & theirs
 
