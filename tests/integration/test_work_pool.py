@@ -59,7 +59,7 @@ def test_a_worker_reduces_a_tape_from_an_s3_inbox(postgres, wheel, s3, tmp_path)
         for command in ("work-pool create crs --type process --overwrite", "--no-prompt deploy --all"):
             subprocess.run([*PREFECT, *command.split()], env=environment, check=True)
         prefect = PrefectApi(api)
-        assert prefect.post("/deployments/count") == 4
+        assert prefect.post("/deployments/count") == 5
         s3.put(f"inbox/{NEW_YEAR.name}", NEW_YEAR.read_bytes())
         with running("worker", *PREFECT, "worker", "start", "--pool", "crs", env=environment):
             assert prefect.final_state(prefect.start("rerun-tapes/rerun", store=s3.url("none")))["type"] == "FAILED"
