@@ -20,7 +20,6 @@ from crs_core.analysis.origin import Origin
 from crs_core.analysis.results import ELECTRON_UNITS, INTEGRAL_UNITS, INTENSITY_UNITS, TimeHistory
 from crs_core.analysis.spectrogram import spectrogram
 from crs_core.basics.arrays import Array, within
-from crs_core.basics.errors import CrsError
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.registry import MISSIONS
 from crs_core.settings.schema import Settings
@@ -148,9 +147,7 @@ class Intensities(DataSet):
             return time_history(self.store, self.spacecraft, intensities=family.electrons, **how)
         try:
             return spectrogram(self.store, self.spacecraft, family.name, bins=ARCHIVE, **how)
-        except CrsError as error:
-            if str(error) != binned.NO_DATA:
-                raise
+        except binned.NoData:
             return None
 
 

@@ -16,8 +16,14 @@ from crs_core.response.stack import Mode
 
 ALL_MODES = "all"
 NO_MODE = "none of those modes measures those species; `crs response` lists which do"
-NO_DATA = "none of those modes has data in that period"
 _PARTS = [each.name for each in fields(Intensities)]
+
+
+class NoData(CrsError):
+    """Those who measure day by day take it for a gap."""
+
+    def __init__(self, message: str = "none of those modes has data in that period") -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -63,7 +69,7 @@ def measure(
         results.append(Binned(ELECTRONS, INTENSITY_UNITS, bins, electrons.differential(selection, bins, "", dead_time)))
         selection.note("electrons keep their own bins, whatever the bins and modes; for them, read MeV/nucleon as MeV")
     if all(np.isnan(each.found.value).all() for each in results) and not nuclei:
-        raise CrsError(NO_DATA)
+        raise NoData
     return results
 
 
@@ -84,7 +90,7 @@ def _of_nuclei(
         raise UsageError(f"those modes cover none of those bins wholly; they cover {ranges}" if ranges else NO_MODE)
     measured = dict(zip(bands, intensity.measure(selection, bands, dead_seconds=dead_time), strict=True))
     if all(np.isnan(each.value).all() for each in measured.values()):
-        raise CrsError(NO_DATA)
+        raise NoData
     results = []
     for names, own in bins.items():
         name, shape = "/".join(names), (len(selection), len(own))
@@ -103,7 +109,7 @@ def _of_nuclei(
             found = Intensities(**{part: getattr(found, part)[:, kept] for part in _PARTS})
             results.append(Binned(name, (INTENSITY_UNITS, RATIO_UNITS)[len(names) - 1], [own[n] for n in kept], found))
     if not results:
-        raise CrsError(NO_DATA)
+        raise NoData
     return results
 
 

@@ -25,7 +25,7 @@ from crs_core.analysis.results import (
 from crs_core.analysis.selection import Selection
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
-from crs_core.basics.errors import CrsError, UsageError
+from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import When
 from crs_core.missions.registry import modes_of, spacecraft_name
 from crs_core.response.electrons import ELECTRONS
@@ -214,7 +214,7 @@ def _by_mode(
         if not np.isnan(found.value).all()
     ]
     if not curves:
-        raise CrsError(binned.NO_DATA)
+        raise binned.NoData
     return curves
 
 

@@ -12,7 +12,6 @@ from crs_core.analysis.energy_bins import ARCHIVE, ARCHIVE_BINS, bins_of
 from crs_core.analysis.origin import Origin
 from crs_core.analysis.results import EXPOSURE_UNITS, INTENSITY_UNITS, RATE_UNITS, Series, TimeHistory
 from crs_core.basics.arrays import Array
-from crs_core.basics.errors import CrsError
 from crs_core.basics.user_times import MS_PER_DAY, iso
 from crs_core.missions.registry import INSTRUMENTS, MISSIONS, TELESCOPES, describe
 from crs_core.output import cdf
@@ -127,9 +126,7 @@ class Intensities(DataSet):
             return spectrogram(
                 store, self.spacecraft, every=every, start=day, stop=stop, bins=ARCHIVE, settings=settings
             )
-        except CrsError as error:
-            if str(error) != binned.NO_DATA:
-                raise
+        except binned.NoData:
             return None
 
     def variables(self, history: TimeHistory) -> Variables:
