@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from crs_app.web.volume_times import floored, volume_ms, volume_starts
 from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
 from crs_core.analysis.results import RATE_UNITS
 from crs_core.analysis.selection import Rate, Selection
-from crs_core.basics import tables, tape_dates
 from crs_core.basics.arrays import Array
 from crs_core.basics.user_times import MS_PER_DAY, iso
 from crs_core.missions.registry import INSTRUMENTS, MISSIONS, describe
@@ -179,19 +179,6 @@ class Housekeeping(_ByVolume):
         start, stop = int(times[0]), int(times[-1]) + self.step
         found = housekeeping(self.store, self.spacecraft, names, every=self.step, start=start, stop=stop)
         return [each.value[(times - start) // self.step] for each in found.series]
-
-
-def volume_ms(store: Store, spacecraft: str) -> int:
-    return 1000 * (store.volume_seconds(spacecraft) or tape_dates.VOLUME_SECONDS)
-
-
-def volume_starts(store: Store, spacecraft: str, start: int, stop: int) -> Array:
-    return tables.to_numpy(store.table(spacecraft, "volumes", start, stop, ["start"])["start"])
-
-
-def floored(time: Any, step: int) -> Any:
-    """A time, or an array of them."""
-    return time - (time - tape_dates.VOLUME_EPOCH_MS) % step
 
 
 def _duration(ms: int) -> str:

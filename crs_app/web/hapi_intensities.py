@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from crs_app.web.hapi_data import ERROR_MEANS, DataSet, Parameter, floored, number, volume_ms, volume_starts
+from crs_app.web.hapi_data import ERROR_MEANS, DataSet, Parameter, number
+from crs_app.web.volume_times import floored, volume_ms, volume_starts
 from crs_core.analysis import binned, electrons
 from crs_core.analysis.energy_bins import ARCHIVE, ARCHIVE_BINS, Bin, bins_of
 from crs_core.analysis.fluxplot import time_history

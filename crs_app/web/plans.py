@@ -8,10 +8,10 @@ from typing import Any
 from crs_app.web import picker, zooming
 from crs_app.web.recipes import Recipe
 from crs_app.web.views import View
+from crs_app.web.volume_times import floored
 from crs_core.analysis import electrons, expressions
 from crs_core.analysis.fluxplot import parse_intensity
 from crs_core.analysis.histogram import CHANNELS
-from crs_core.basics import tape_dates
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import duration_ms, iso, to_step
@@ -74,7 +74,7 @@ def _with_interval(view: View, found: Plan) -> Plan:
 
 def _with_a_volume(found: Plan, seconds: int) -> Plan:
     """Volumes are chosen by their start, so a period inside one would have none."""
-    start = found.start - (found.start - tape_dates.VOLUME_EPOCH_MS) % (seconds * 1000)
+    start = floored(found.start, seconds * 1000)
     if start == found.start or found.stop > start + seconds * 1000:
         return found
     note = f"the period was widened to its volume of {seconds} s, since volumes are taken whole"

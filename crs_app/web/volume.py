@@ -1,11 +1,10 @@
 """A volume's chapters and provenance."""
 
-import numpy as np
 from fastapi import APIRouter, Response
 
 from crs_app.web.site import CurrentSite, Site
 from crs_app.web.views import browsable, check_time
-from crs_core.basics import tables, tape_dates
+from crs_app.web.volume_times import floored, volume_ms, volume_starts
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, StoreError
 from crs_core.basics.user_times import iso, to_ms
@@ -37,8 +36,8 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
     check_choice("spacecraft with volumes in this store", spacecraft, present)
     when = to_ms(time) if time.strip() else (store.span(spacecraft, ENCY) or (0, 0))[0]
     check_time(when)
-    step = (store.volume_seconds(spacecraft) or tape_dates.VOLUME_SECONDS) * 1000
-    start = int(tape_dates.volume_start(tape_dates.volume_of(np.array([when]), step // 1000), step // 1000)[0])
+    step = volume_ms(store, spacecraft)
+    start = floored(when, step)
     shared = {
         "kind": "volume",
         "spacecraft": spacecraft,
@@ -64,17 +63,14 @@ def volume_page(site: CurrentSite, spacecraft: str = "", time: str = "") -> Resp
 def _previous(store: Store, spacecraft: str, start: int) -> int | None:
     """The start of the last volume before `start`. It is no earlier than the last tape that begins before then."""
     tapes = store.snapshot.members(None, start, spacecraft=spacecraft, collection=ENCY)
-    return max(_starts(store, spacecraft, max(each.start for each in tapes), start), default=None) if tapes else None
+    starts = volume_starts(store, spacecraft, max(each.start for each in tapes), start) if tapes else ()
+    return int(max(starts)) if len(starts) else None
 
 
 def _next(store: Store, spacecraft: str, stop: int) -> int | None:
     tapes = store.snapshot.members(stop, None, spacecraft=spacecraft, collection=ENCY)
-    return min(_starts(store, spacecraft, stop, min(each.stop for each in tapes)), default=None) if tapes else None
-
-
-def _starts(store: Store, spacecraft: str, start: int, stop: int) -> list[int]:
-    starts: list[int] = tables.to_numpy(store.table(spacecraft, "volumes", start, stop, ["start"])["start"]).tolist()
-    return starts
+    starts = volume_starts(store, spacecraft, stop, min(each.stop for each in tapes)) if tapes else ()
+    return int(min(starts)) if len(starts) else None
 
 
 def _ways_to_repeat(site: Site, store: Store, spacecraft: str, start: str, stop: str) -> dict[str, list[str]]:
