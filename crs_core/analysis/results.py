@@ -23,8 +23,7 @@ _SAVE = "crs_core.output.save:save"
 RATE_UNITS, INTENSITY_UNITS = "1/s", "1/(cm2 s sr MeV/n)"
 FLUENCE_UNITS, RATIO_UNITS, IMPORTED_UNITS = "1/(cm2 sr MeV/n)", "1", "as described"
 ELECTRON_UNITS, INTEGRAL_UNITS, EXPOSURE_UNITS = "1/(cm2 s sr MeV)", "1/(cm2 s sr)", "cm2 s sr"
-QUANTITIES = {INTENSITY_UNITS: "intensity", FLUENCE_UNITS: "fluence", RATIO_UNITS: "ratio"}
-QUANTITIES[ELECTRON_UNITS] = "intensity"
+QUANTITIES = {INTENSITY_UNITS: "intensity", FLUENCE_UNITS: "fluence", RATIO_UNITS: "ratio", ELECTRON_UNITS: "intensity"}
 """What a value in an energy bin is called, by its units."""
 QUALIFIERS = {
     "lower": "Lower limit, at 68 % confidence",

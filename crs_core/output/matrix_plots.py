@@ -13,8 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 from crs_core.analysis.histogram import Matrix
 from crs_core.analysis.matrices import Matrices
 from crs_core.basics.arrays import Array
-from crs_core.basics.user_times import iso
-from crs_core.output.style import colour, new_figure
+from crs_core.output.style import colour, new_figure, period_text
 
 _PANEL_INCHES = 5.6, 4.9
 
@@ -33,8 +32,8 @@ def draw_matrices(matrices: Matrices) -> Figure:
     figure = new_figure(matrices.origin, "matrices", size, min(periods) if len(periods) == 1 else None)
     for number, matrix in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
-        period = " to ".join(iso(time)[:16].replace("T", " ") for time in (matrix.start, matrix.stop))
-        axes.set_title(f"{number}. {_heading(matrix, 60)}" + f"\n{period} UTC" * (len(periods) > 1), size="small")
+        period = period_text((matrix.start, matrix.stop))
+        axes.set_title(f"{number}. {_heading(matrix, 60)}" + f"\n{period}" * (len(periods) > 1), size="small")
         _draw_panel(figure, axes, matrix)
     return figure
 

@@ -72,11 +72,15 @@ def _titled(
     figure = Figure(size, layout="constrained")
     sources = dict.fromkeys("SIMULATED " * each.simulated + MISSIONS[each.spacecraft].title for each in origins)
     lines = [f"{', '.join(sources)}: {title}"]
-    lines += [" to ".join(iso(time)[:16].replace("T", " ") for time in period) + " UTC"] if period else []
+    lines += [period_text(period)] if period else []
     figure.suptitle("\n".join(lines), parse_math=False)
     footer = textwrap.fill(caption, int(size[0] * _LETTERS_AN_INCH), max_lines=_MOST_FOOTER_LINES)
     figure.supxlabel(footer, x=0.995, ha="right", size=6.5, color="0.45", parse_math=False)
     return figure
+
+
+def period_text(period: tuple[int, int]) -> str:
+    return " to ".join(iso(time)[:16].replace("T", " ") for time in period) + " UTC"
 
 
 def draw_upper_limits(axes: Axes, x: Array, upper: Array, shade: str, **more: Any) -> Any:
