@@ -49,7 +49,7 @@ def served(wheel, tmp_path_factory):
     command = "crs", "serve", "--port", own_port, "--prefect-port", port
     with chdir(folder), running("serve", *command, env=environment) as process:
         prefect = PrefectApi(api)
-        eventually(lambda: is_up(api) and prefect.post("/deployments/count") == 4)
+        eventually(lambda: is_up(api) and prefect.post("/deployments/count") == 5)
         yield Served(folder, environment, prefect, f"http://127.0.0.1:{own_port}")
         process.terminate()
         assert process.wait(60) == 0
