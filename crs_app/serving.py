@@ -11,7 +11,7 @@ from datetime import UTC, datetime
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Setup
-from crs_app.prefect import hosting
+from crs_app.prefect import home, hosting
 from crs_app.prefect.hosting import LOOPBACK
 from crs_app.prefect.runner_process import WRONG_USAGE, runner
 from crs_app.watching import watching
@@ -43,7 +43,7 @@ def serve_until_stopped(arguments: Arguments) -> int:
         if not arguments.dashboard_only:
             check_addresses(setup.settings.notices)
             listen(LOOPBACK, arguments.prefect_port, "--prefect-port").close()
-            held.enter_context(hosting.home_for(setup.store))
+            held.enter_context(home.home_for(setup.store))
             inbox = _ready_inbox(arguments.inbox or setup.settings.inbox.path or DEFAULT_INBOX, setup)
             duties.schedule(setup.files(), "sweep", arguments.cron or setup.settings.inbox.cron)
             duties.schedule(setup.files(), "verify", setup.settings.verify.cron)
@@ -57,7 +57,7 @@ def serve_until_stopped(arguments: Arguments) -> int:
                 _report_ready()
                 threading.Event().wait()
             while _serve_flows(arguments, setup, inbox) != WRONG_USAGE:
-                terminal.error(f"Prefect stopped, and will start again; see {hosting.log_file()}")
+                terminal.error(f"Prefect stopped, and will start again; see {home.log_file()}")
                 time.sleep(_RESTART_SECONDS)
             return WRONG_USAGE
     return 0
@@ -92,7 +92,7 @@ def _serve_flows(arguments: Arguments, setup: Setup, inbox: str) -> int | None:
     started, ready = datetime.now(UTC), False
     with (
         hosting.own_server(arguments.prefect_port, temporary=False) as server,
-        hosting.announced(),
+        home.announced(),
         runner(setup.store, inbox, cron, setup.config, arguments.jobs, setup.settings.verify.cron) as flows,
     ):
         terminal.say(f"Prefect UI  http://{LOOPBACK}:{arguments.prefect_port}")

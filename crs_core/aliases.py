@@ -50,7 +50,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "times": ("basics.user_times",),
     "crs_app.batch": ("crs_app.prefect.batch",),
     "crs_app.prefect_process": ("crs_app.prefect.server_process",),
-    "crs_app.prefect_server": ("crs_app.prefect.hosting",),
+    "crs_app.prefect_server": ("crs_app.prefect.hosting", "crs_app.prefect.home"),
     "crs_app.runner_process": ("crs_app.prefect.runner_process",),
 }
 

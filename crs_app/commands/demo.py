@@ -45,6 +45,13 @@ def demo(arguments: Arguments) -> int:
 
     CRS_STORE and crs.toml are ignored, so that simulated data cannot slip into a real encyclopedia.
     """
+    from crs_app.prefect import hosting
+
+    with hosting.head_start():
+        return _demo(arguments)
+
+
+def _demo(arguments: Arguments) -> int:
     from crs_app.prefect.batch import run_batch
     from crs_core import open_store
     from crs_core.basics import locations

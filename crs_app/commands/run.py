@@ -22,6 +22,13 @@ def register(commands: Commands) -> None:
 
 def run(arguments: Arguments) -> int:
     """Take each tape through the seven stages, as a Prefect flow run of its own."""
+    from crs_app.prefect import hosting
+
+    with hosting.head_start():
+        return _run(arguments)
+
+
+def _run(arguments: Arguments) -> int:
     from crs_app.prefect.batch import run_batch
     from crs_core.basics import locations
     from crs_core.pipeline import intake

@@ -1,11 +1,11 @@
 """Take a batch of tapes through Prefect, and tell the user how each fares."""
 
-import gc
 import importlib
 from collections.abc import Sequence
 
 from crs_app import terminal
 from crs_app.prefect import hosting
+from crs_app.prefect.loading import lasting_objects
 from crs_core.basics.errors import CrsError
 from crs_core.basics.text import counted
 from crs_core.pipeline.intake import Outcome, Request
@@ -17,10 +17,10 @@ def run_batch(
 ) -> int:
     """Returns the number of tapes that failed. `earlier` holds the records of the runs that these resume."""
     outcomes: list[Outcome] = []
-    with hosting.connect(meanwhile=lambda: importlib.import_module("flows.batch")) as temporary:
+    with hosting.connect(meanwhile=_load_flows) as temporary:
+        _load_flows()
         from flows import batch, client, cluster
 
-        gc.freeze()  # Prefect's modules never die, so collections need not walk them
         if problem := client.server_problem():
             raise CrsError(problem)
         client.close_interrupted(earlier)
@@ -37,3 +37,8 @@ def run_batch(
     if len(requests) > 1:
         terminal.say(f"{len(outcomes) - failed} done, {failed} failed")
     return failed
+
+
+def _load_flows() -> None:
+    with lasting_objects():
+        importlib.import_module("flows.batch")

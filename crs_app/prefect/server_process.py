@@ -1,19 +1,24 @@
-"""The process that holds Prefect's server. It stops when its standard input closes."""
+"""The process that holds Prefect's server. It starts at a byte on its standard input, and stops when that closes."""
 
-import gc
 import os
 import sys
 import threading
 
-import uvicorn
-from prefect.server.api.server import create_app
-
 from crs_app.prefect.hosting import LOOPBACK
-from crs_app.web.guard import Guard
+from crs_app.prefect.loading import lasting_objects
 
 
 def serve(port: int, temporary: bool) -> None:
-    app = Guard(create_app(ephemeral=temporary, final=True), takes_bodies=True)
+    with lasting_objects():
+        import uvicorn
+        from prefect.server.api.server import create_app
+
+        from crs_app.web.guard import Guard
+
+    if not os.read(0, 1):
+        return
+    with lasting_objects():
+        app = Guard(create_app(ephemeral=temporary, final=True), takes_bodies=True)
     config = uvicorn.Config(app, host=LOOPBACK, port=port, log_level="warning", timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
 
@@ -22,8 +27,6 @@ def serve(port: int, temporary: bool) -> None:
         server.should_exit = True
 
     threading.Thread(target=stop_with_parent, daemon=True).start()
-    # Prefect's modules are a vast heap that never dies, and each full collection would walk it.
-    gc.freeze()
     server.run()
     # The services have flushed. Unloading Prefect would only keep the user waiting.
     os._exit(0)

@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
 from crs_app.arguments import Setup
-from crs_app.prefect import hosting
+from crs_app.prefect import home, hosting
 from crs_app.watching import Watch
 from crs_app.web.app import create_app
 from crs_core.basics.errors import CrsError
@@ -211,14 +211,14 @@ def test_health_and_metrics(files):
 
 def test_a_second_store_gets_a_prefect_database_of_its_own(monkeypatch, tmp_path):
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
-    with hosting.home_for("/a"):
-        with pytest.raises(CrsError, match="is serving /a"), hosting.home_for("/a"):
+    with home.home_for("/a"):
+        with pytest.raises(CrsError, match="is serving /a"), home.home_for("/a"):
             pass
-        with hosting.home_for("/b"):
-            assert hosting.prefect_home().parent == tmp_path
+        with home.home_for("/b"):
+            assert home.prefect_home().parent == tmp_path
         monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
         monkeypatch.setenv("PREFECT_API_DATABASE_CONNECTION_URL", "sqlite+aiosqlite:///shared.db")
-        with pytest.raises(CrsError, match="its own PREFECT_HOME"), hosting.home_for("/b"):
+        with pytest.raises(CrsError, match="its own PREFECT_HOME"), home.home_for("/b"):
             pass
 
 

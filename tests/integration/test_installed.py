@@ -5,6 +5,8 @@ import sqlite3
 import subprocess
 import sys
 
+import psutil
+
 from crs_core import open_store
 from tests.support.data import NEW_YEAR, ROOT
 
@@ -24,3 +26,15 @@ def test_the_wheel_runs_a_tape_on_a_temporary_server_beside_the_users_own_module
 
     with sqlite3.connect(tmp_path / "home" / "prefect.db") as database:
         assert database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 7
+
+
+def test_a_run_that_ends_before_it_needs_its_server_leaves_no_process_and_no_database(tmp_path):
+    home = tmp_path / "home"
+    environment = os.environ | {"PREFECT_HOME": str(home)}
+    del environment["PREFECT_API_URL"]
+
+    finished = subprocess.run(["crs", "run", "absent.tap"], env=environment, capture_output=True, text=True)
+    assert (finished.returncode, finished.stderr) == (1, f"error: {tmp_path}/absent.tap: does not exist\n")
+    assert [each.name for each in home.iterdir()] == ["crs-server.log"]
+    environments = [each.info["environ"] or {} for each in psutil.process_iter(["environ"])]
+    assert str(home) not in [each.get("PREFECT_HOME") for each in environments]
