@@ -8,12 +8,13 @@ from tempfile import TemporaryDirectory
 from benchmarks.batch import batch
 from benchmarks.dashboard import dashboard
 from benchmarks.first_minutes import installing, small_tape
+from benchmarks.mission import mission
 from benchmarks.reduction import extraction, reduction, scaling
 from benchmarks.store import copies, merging, query, space, spectra, starting
 from benchmarks.workbench import Workbench
 
 _OF_TAPES = installing, small_tape, extraction, reduction, batch, merging, copies, scaling
-BENCHMARKS = {each.__name__: each for each in (*_OF_TAPES, query, spectra, space, starting, dashboard)}
+BENCHMARKS = {each.__name__: each for each in (*_OF_TAPES, query, spectra, space, starting, dashboard, mission)}
 
 
 def main() -> None:
@@ -27,6 +28,7 @@ def main() -> None:
         # Nothing of the user's is touched, and nothing leaves this machine.
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CRS_"))]:
             del os.environ[name]
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each start would compile crs anew
         os.environ.update(PREFECT_HOME=f"{scratch}/prefect", AWS_EC2_METADATA_DISABLED="true")
         os.environ.update(AWS_ACCESS_KEY_ID="dummy", AWS_SECRET_ACCESS_KEY="dummy", AWS_CONFIG_FILE=os.devnull)
         (folder := Path(arguments.keep or scratch).absolute()).mkdir(exist_ok=True)

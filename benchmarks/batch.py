@@ -1,18 +1,15 @@
 """A batch of 50 tapes through `crs run`, on one Prefect server."""
 
-import subprocess
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.measure import Figure, seconds
-from benchmarks.workbench import Workbench, ingest
+from benchmarks.workbench import Workbench, crs, ingest
 from crs_app.prefect import hosting
 
 TAPES = 50
-CRS = Path(sys.executable).with_name("crs")
 
 
 def batch(bench: Workbench) -> Iterator[Figure]:
@@ -29,8 +26,7 @@ def batch(bench: Workbench) -> Iterator[Figure]:
 
 def _run(tapes: list[Path], jobs: int, parent: Path) -> float:
     with TemporaryDirectory(dir=parent) as folder:
-        command = [str(CRS), "run", *map(str, tapes), "--jobs", str(jobs), "--store", f"{folder}/store"]
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True, cwd=folder))
+        return seconds(partial(crs, "run", *tapes, "--jobs", jobs, "--store", f"{folder}/store", cwd=folder))
 
 
 def _empty_flow() -> Callable[[], object]:

@@ -9,9 +9,8 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.batch import CRS
 from benchmarks.measure import Figure, medians, seconds
-from benchmarks.workbench import Workbench
+from benchmarks.workbench import Workbench, crs
 
 _run = partial(subprocess.run, check=True, capture_output=True)
 
@@ -31,10 +30,10 @@ def small_tape(bench: Workbench) -> Iterator[Figure]:
             number = next(numbers)
             environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
             environment["PREFECT_HOME"] = f"{folder}/home-{number if first else 'used'}"
-            _run([CRS, "run", bench.small(0), "--store", f"{folder}/store-{number}"], env=environment, cwd=folder)
+            crs("run", bench.small(0), "--store", f"{folder}/store-{number}", env=environment, cwd=folder)
 
         importing = partial(_run, [sys.executable, "-c", "import prefect.server.api.server"])
-        later, first, baseline = medians(partial(reduce, False), partial(reduce, True), importing, rounds=3)
+        later, first, baseline = medians(partial(reduce, False), partial(reduce, True), importing, rounds=5)
     yield Figure("One small tape by `crs run`", later, "importing Prefect's server", baseline, 1.5)
     yield Figure("The first run ever", first, "the same", baseline, 2.5)
 

@@ -19,9 +19,8 @@ import numpy as np
 from moto.moto_server.werkzeug_app import create_backend_app
 from werkzeug.serving import make_server
 
-from benchmarks.batch import CRS
 from benchmarks.measure import MEGABYTE, Figure, medians, seconds
-from benchmarks.workbench import SMALL_TAPES, Workbench, before_merge, ingest
+from benchmarks.workbench import SMALL_TAPES, Workbench, before_merge, crs, ingest, stored_megabytes
 from crs_app.prefect.hosting import LOOPBACK
 from crs_core import analysis, open_store
 from crs_core.pipeline import against_store
@@ -97,19 +96,17 @@ def space(bench: Workbench) -> Iterator[Figure]:
     with TemporaryDirectory(dir=bench.folder) as store:
         for tape in tapes:
             ingest(tape, store)
-        subprocess.run([CRS, "gc", "--keep", "1", "--min-age", "0s", "--store", store], check=True, capture_output=True)
-        kept = sum(each.size for each in Files(store).list("").values())
+        crs("gc", "--keep", 1, "--min-age", "0s", "--store", store)
+        kept = stored_megabytes(store)
     size = sum(tape.stat().st_size for tape in tapes)
-    yield Figure("A store of eight weeks, after `gc`", kept / MEGABYTE, "its tapes", size / MEGABYTE, 1.2, "MB")
+    yield Figure("A store of eight weeks, after `gc`", kept, "its tapes", size / MEGABYTE, 1.2, "MB")
 
 
 def starting(bench: Workbench) -> Iterator[Figure]:
-    run = partial(subprocess.run, check=True, capture_output=True)
+    importing = partial(subprocess.run, [sys.executable, "-c", "import pyarrow.parquet"], check=True)
     commands = {"`crs --help`": ["--help"], "`crs status`, 500 tapes": ["status", "--store", bench.many_tapes]}
     for name, arguments in commands.items():
-        own, baseline = medians(
-            partial(run, [CRS, *arguments]), partial(run, [sys.executable, "-c", "import pyarrow.parquet"])
-        )
+        own, baseline = medians(partial(crs, *arguments), importing)
         yield Figure(name, own, "importing pyarrow.parquet", baseline, 2)
 
 

@@ -1,10 +1,14 @@
 """The simulated tapes and stores that the benchmarks share. Each is made when it is first needed."""
 
+import subprocess
+import sys
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from benchmarks.measure import MEGABYTE
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.simulators import simulate
 from crs_core.pipeline import against_store, intake
@@ -12,6 +16,7 @@ from crs_core.pipeline.opening import open_tape
 from crs_core.settings.schema import Limits, Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.simulation.scenario import Scenario
+from crs_core.store.files import Files
 
 WEEK_MS = 7 * MS_PER_DAY
 SMALL_TAPES = 500
@@ -19,6 +24,16 @@ SMALL_TAPES = 500
 _SPOILING = {"isee3": (3528, 20, 0x55, 52), "voyager1": (2360, 55, 0x10, 283)}
 _SMALL_MS = 8 * 3_600_000
 _START = Scenario.start + 320_000  # inside a volume, so that neighbouring tapes share one
+
+
+def crs(*arguments: object, **options: Any) -> None:
+    command = [*map(str, (Path(sys.executable).with_name("crs"), *arguments))]
+    if (finished := subprocess.run(command, capture_output=True, text=True, **options)).returncode:
+        raise RuntimeError(f"crs {arguments[0]} failed:\n{finished.stderr}")
+
+
+def stored_megabytes(folder: str) -> float:
+    return sum(each.size for each in Files(folder).list("").values()) / MEGABYTE
 
 
 def before_merge(tape: Path, store: str) -> against_store.Job:
