@@ -17,8 +17,14 @@ from prefect.states import Crashed
 from crs_core.pipeline.intake import Outcome
 from crs_core.store.catalog import INTERRUPTED, TapeRecord
 
+SERVED = (
+    "sweep-inbox/inbox",
+    "reduce-tape/tape",
+    "rerun-tapes/rerun",
+    "verify-store/verify",
+    "publish-archive/publish",
+)
 _LONGEST_WAIT_SECONDS = 15
-_FLOWS = ["sweep-inbox", "reduce-tape", "rerun-tapes", "verify-store", "publish-archive"]
 _MOST_PRUNED_AT_ONCE = 100
 _ENDED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
 _UNDER_WAY = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
@@ -69,7 +75,7 @@ def prune_runs(before: datetime) -> None:
         expected_start_time=filters.FlowRunFilterExpectedStartTime.model_validate({"before_": before}),
         state=_in_state(_ENDED),
     )
-    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=_FLOWS))
+    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=[name.partition("/")[0] for name in SERVED]))
     with get_client(sync_client=True) as client:
         for run in client.read_flow_runs(flow_filter=ours, flow_run_filter=old, limit=_MOST_PRUNED_AT_ONCE):
             with suppress(ObjectNotFound):

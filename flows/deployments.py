@@ -14,13 +14,6 @@ from flows.rerun import rerun_tapes
 from flows.tape import reduce_tape
 from flows.verify import verify_store
 
-SERVED = (
-    "sweep-inbox/inbox",
-    "reduce-tape/tape",
-    "rerun-tapes/rerun",
-    "verify-store/verify",
-    "publish-archive/publish",
-)
 _POLL_SECONDS = 2
 _MOST_RUNS_AT_ONCE = 4
 

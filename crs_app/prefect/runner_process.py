@@ -48,8 +48,8 @@ def _serve(store: str, inbox: str, cron: str, config: str | None, jobs: int, ver
         os.killpg(0, signal.SIGKILL)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    from flows.client import close_abandoned
-    from flows.deployments import SERVED, schedule_of, serve_deployments
+    from flows.client import SERVED, close_abandoned
+    from flows.deployments import schedule_of, serve_deployments
 
     try:
         schedule, verify_schedule = schedule_of(cron), schedule_of(verify_cron) if verify_cron else None
