@@ -24,13 +24,13 @@ from crs_core.tapes import simh
 # By spacecraft, the records at the head of each file that every piece of it needs.
 _HEADERS = {"isee3": 1, "voyager1": 0, "voyager2": 0}
 _START = to_ms("1979-01-01T00:05:20")
-_WEEKS = 13  # a simulation lasts 100 days at most
+_WEEKS, _MONTHS = 4, 13  # a longer simulation would take too much memory
 _OVERLAP_MS = MS_PER_DAY // 4
 _FAULTS = frozenset({"poor-frames", "spike", "gap"})
 
 
 def mission(bench: Workbench) -> Iterator[Figure]:
-    tapes = [tape for spacecraft in _HEADERS for quarter in range(4) for tape in _weeks(bench, spacecraft, quarter)]
+    tapes = [tape for spacecraft in _HEADERS for month in range(_MONTHS) for tape in _weeks(bench, spacecraft, month)]
     size = sum(tape.stat().st_size for tape in tapes) / MEGABYTE
     with TemporaryDirectory(dir=bench.folder) as folder:
         store = f"{folder}/store"
@@ -44,7 +44,7 @@ def mission(bench: Workbench) -> Iterator[Figure]:
         crs("gc", "--keep", 1, "--min-age", "0s", "--store", store)
         yield Figure("Their store, after `gc`", stored_megabytes(store), "the tapes", size, 1.2, "MB")
         for spacecraft in _HEADERS:
-            _check_first_quarter(store, spacecraft)
+            _check_first_month(store, spacecraft)
 
         def publish(spacecraft: str) -> None:
             crs("publish", spacecraft, "-o", f"{folder}/archive", "--store", store)
@@ -57,17 +57,17 @@ def mission(bench: Workbench) -> Iterator[Figure]:
         yield Figure("The archive", stored_megabytes(f"{folder}/archive"), "the tapes", size, None, "MB")
 
 
-def _quarter(spacecraft: str, number: int) -> bytes:
+def _month(spacecraft: str, number: int) -> bytes:
     """The natural sky, with one solar event and a few faults."""
-    start, seed = _START + number * _WEEKS * WEEK_MS, 4 * list(_HEADERS).index(spacecraft) + number
-    return simulate(spacecraft, Scenario(start, _WEEKS * WEEK_MS, seed, start + 41 * MS_PER_DAY, _FAULTS))
+    start, seed = _START + number * _WEEKS * WEEK_MS, _MONTHS * list(_HEADERS).index(spacecraft) + number
+    return simulate(spacecraft, Scenario(start, _WEEKS * WEEK_MS, seed, start + 11 * MS_PER_DAY, _FAULTS))
 
 
-def _weeks(bench: Workbench, spacecraft: str, quarter: int) -> list[Path]:
-    """The quarter's records, cut into weeks that each run six hours into the next."""
-    paths = [bench.folder / f"1979-{spacecraft}-{quarter * _WEEKS + week:02}.tap" for week in range(_WEEKS)]
+def _weeks(bench: Workbench, spacecraft: str, month: int) -> list[Path]:
+    """The month's records, cut into weeks that each run six hours into the next."""
+    paths = [bench.folder / f"1979-{spacecraft}-{month * _WEEKS + week:02}.tap" for week in range(_WEEKS)]
     if not all(path.exists() for path in paths):
-        data = _quarter(spacecraft, quarter)
+        data = _month(spacecraft, month)
         records = open_tape(data, Limits())[0].records
         is_header, place = records["number"] <= _HEADERS[spacecraft], np.linspace(0, _WEEKS, len(records), False)
         for week, path in enumerate(paths):
@@ -78,9 +78,9 @@ def _weeks(bench: Workbench, spacecraft: str, quarter: int) -> list[Path]:
     return paths
 
 
-def _check_first_quarter(store: str, spacecraft: str) -> None:
-    """Thirteen merged tapes must give what the uncut one does, up to the day on which the next quarter joins."""
-    whole, stop = reduce_tape(_quarter(spacecraft, 0), "uncut.tap").tables, _START + _WEEKS * WEEK_MS - MS_PER_DAY
+def _check_first_month(store: str, spacecraft: str) -> None:
+    """Four merged tapes must give what the uncut one does, up to the day on which the next month joins."""
+    whole, stop = reduce_tape(_month(spacecraft, 0), "uncut.tap").tables, _START + _WEEKS * WEEK_MS - MS_PER_DAY
     last = pc.max(open_store(store).table(spacecraft, "volumes", stop=stop)["volume"])
     for name in ("rates", "events"):
         merged = open_store(store).table(spacecraft, name, stop=stop)
