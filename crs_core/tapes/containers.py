@@ -19,6 +19,7 @@ from crs_core.tapes.unwrapping import unwrap
 CONFIRMED = ("simh", "aws", "het", "fortran")
 """The containers that write every length twice."""
 SWAPPED, DEBLOCKED, JOINED = "swapped byte pairs", "IBM descriptors", "blocks that cut records"
+_BLOCKS_SAMPLED = 32
 
 Opener = Callable[[bytes, Limits], TapeImage | None]
 
@@ -64,11 +65,24 @@ _OPENERS: list[tuple[tuple[str, ...], Opener]] = [
 
 def is_sound(image: TapeImage) -> bool:
     """So many blocks, each with its length confirmed, are no accident."""
-    return image.container in CONFIRMED and image.blocks > 8 and image.findings.bytes_lost < image.size / 10
+    return image.blocks > 8 and image.findings.bytes_lost < image.size / 10 and _is_confirmed(image)
 
 
 def _is_mostly_framed(image: TapeImage) -> bool:
-    return image.container in CONFIRMED and image.blocks >= 3 and image.findings.bytes_lost < image.size / 2
+    return image.blocks >= 3 and image.findings.bytes_lost < image.size / 2 and _is_confirmed(image)
+
+
+def _is_confirmed(image: TapeImage) -> bool:
+    """Data that repeats one word, such as a steady count, confirms it as a length. Such blocks are full of that word."""
+    if image.container not in CONFIRMED:
+        return False
+    sample = image.records[:: 1 + len(image.records) // _BLOCKS_SAMPLED][["offset", "length"]].tolist()
+    echoes = 0
+    for offset, length in sample:
+        word = length.to_bytes(4)
+        times = max(image.data.count(each, offset, offset + length) for each in (word, word[::-1]))
+        echoes += 4 * len(word) * times >= length
+    return 2 * echoes <= len(sample)
 
 
 def file_readings(data: bytes, limits: Limits, container: str | None = None) -> Iterator[TapeImage | TapeError]:

@@ -15,6 +15,7 @@ from crs_core.pipeline.sources import read_tape
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
 from tests.support import containers as write
+from tests.support import helios_bytes
 from tests.support.data import NEW_YEAR, VOYAGER, assert_answers, sample, simulated
 
 FRAMINGS = {
@@ -114,6 +115,18 @@ def test_the_best_reading_wins_and_not_the_first(name, container, tape_format, e
     report = reduction.report
     assert (report.fact("container"), report.fact("format"), report.findings.lines()) == (container, tape_format, [])
     assert len(reduction.tables["events"]) == events
+
+
+@pytest.mark.parametrize(("count", "share"), [(100, 1), (400, 0.9), (16, 0.6), (7, 0.9)])
+@pytest.mark.parametrize(("container", "writer"), [("flat", write.flat), ("simh", write.simh)])
+def test_a_steady_count_does_not_pass_for_the_length_of_blocks(count, share, container, writer):
+    chance = random.Random(1)
+
+    def readout(page, word):
+        return count if chance.random() < share else chance.randrange(200)
+
+    facts, findings = inspect_tape(writer([[helios_bytes.rates(n, count=readout) for n in range(30)]]), Limits())
+    assert (facts["container"], facts["format"], findings.bytes_lost) == (container, "helios-rates", 0)
 
 
 def simulated_files(chance):
