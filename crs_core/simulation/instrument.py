@@ -8,6 +8,8 @@ import numpy as np
 
 from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.choices import check_choice
+from crs_core.basics.errors import UsageError
+from crs_core.basics.tape_dates import VOLUME_EPOCH_MS
 from crs_core.reduction.coincidence import Term
 from crs_core.reduction.encygen import Instrument
 from crs_core.response.stack import Analyzer, Mode, Stack
@@ -39,6 +41,8 @@ class Source:
 
 class InstrumentModel:
     def __init__(self, instrument: Instrument, modes: list[Mode], scenario: Scenario) -> None:
+        if scenario.start < VOLUME_EPOCH_MS:
+            raise UsageError("a simulated tape of this spacecraft starts from 1977, when its volumes begin")
         self.random = np.random.default_rng(scenario.seed)
         self._instrument, self._fill = instrument, scenario.event_fill
         stacks = dict.fromkeys(mode.stack for mode in modes if type(mode.stack) is Stack)

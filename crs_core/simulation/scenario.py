@@ -168,8 +168,8 @@ class Scenario:
         shortest = _SHORTEST_WITH_FAULTS_MS if self.faults else _SHORTEST_MS
         if not shortest <= self.duration_ms <= _LONGEST_MS:
             raise UsageError("a simulated tape lasts from 10 minutes (an hour with faults) to 100 days")
-        if not to_ms("1977-01-01") <= self.start < to_ms("2056-01-01"):
-            raise UsageError("a simulated tape starts from 1977 to 2055")
+        if not to_ms("1957-01-01") <= self.start < to_ms("2056-01-01"):
+            raise UsageError("a simulated tape starts from 1957 to 2055")
         if unknown := self.faults - FAULTS.keys():
             raise UsageError(f"{min(unknown)!r} is no fault; choose from {', '.join(FAULTS)}")
         for spectra in (self.background, self.solar_peak, *(event.peak for event in self.more_events)):

@@ -33,8 +33,8 @@ def simulate(scenario: Scenario) -> bytes:
     for prefix, moment in (("", time), ("next_", time + cycle_ms)):
         days, header[f"{prefix}ms"] = np.divmod(moment - to_ms(layout.DAY_ONE), MS_PER_DAY)
         header[f"{prefix}day"] = days + 1
-    if header["day"][-1] not in layout.DAYS:
-        raise UsageError("a simulated Helios tape ends by 1986")
+    if header["day"][0] not in layout.DAYS or header["day"][-1] not in layout.DAYS:
+        raise UsageError("a simulated Helios tape lies within 1972 to 1986")
     header["bit_rate"], header["telemetry_format"] = scenario.bit_rate, telemetry_format
     header["pha_to_rate_ratio"] = ratio
     for name, value in layout.SIMULATED_MARK.items():

@@ -68,3 +68,16 @@ def test_the_command_s_options_make_the_scenario(tmp_path):
 def test_an_option_that_could_have_no_effect_is_refused(tmp_path, options):
     assert main(["simulate", "isee3", "-o", str(tmp_path / "tape"), *options]) == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_helios_can_be_simulated_from_its_launch():
+    report = reduce_tape(simulated("1974-12-10", spacecraft="helios1"), "tape").report
+    assert (report.fact("start"), report.findings.lines()) == ("1974-12-10T00:00:00Z", [])
+
+
+@pytest.mark.parametrize(
+    ("spacecraft", "start", "first_year"),
+    [("isee3", "1976-12-31", "1977"), ("voyager1", "1976-12-31", "1977"), ("helios1", "1971-12-31", "1972")],
+)
+def test_a_start_that_the_tape_cannot_hold_is_refused(crs, spacecraft, start, first_year):
+    assert first_year in crs("simulate", spacecraft, "--start", start, "--duration", "2d", expect=2).err
