@@ -29,8 +29,13 @@ def levels(time: Array, scenario: Scenario) -> Array:
         if event is None:
             columns.append(np.zeros(len(time)))
         else:
-            columns.append(_profile(_hours_into(event, time), event) / _height(event))
+            columns.append(event_shape(event, time) / _height(event))
     return np.column_stack(columns)
+
+
+def event_shape(event: SolarEvent, time: Array) -> Array:
+    """Its rise and decay, which stay below 1."""
+    return _profile(_hours_into(event, time), event)
 
 
 def mean_intensity(

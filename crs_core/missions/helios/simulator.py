@@ -9,7 +9,7 @@ from crs_core.missions.helios import accumulation, layout
 from crs_core.missions.helios.accumulation import SETS
 from crs_core.reduction.compressed_rates import code_of_counts, counts_of_code
 from crs_core.simulation import sky
-from crs_core.simulation.scenario import Scenario
+from crs_core.simulation.scenario import Scenario, SolarEvent
 from crs_core.tapes import simh
 
 QUIET_RATES = np.geomspace(100, 0.01, len(layout.RATE_NAMES))
@@ -64,6 +64,5 @@ def _rates_of_words(scenario: Scenario) -> Array:
 def _enhancement(time: Array, scenario: Scenario) -> Array:
     if scenario.solar_event is None:
         return np.ones(time.shape)
-    hours = np.maximum(time - scenario.solar_event, 0) / 3_600_000
-    shape = np.expm1(-hours / scenario.rise_hours) ** 2 * np.exp(-hours / scenario.decay_hours)
-    return np.asarray(1 + _EVENT_FACTOR * shape)
+    event = SolarEvent(scenario.solar_event, {}, scenario.rise_hours, scenario.decay_hours)
+    return np.asarray(1 + _EVENT_FACTOR * sky.event_shape(event, time))
