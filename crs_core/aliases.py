@@ -43,6 +43,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "simulation.instrument": ("simulation.instrument", "missions.simulators", "missions.isee3.simulator"),
     "simulation.isee3": ("missions.isee3.simulator",),
     "simulation.isee3_edr": ("missions.isee3.edr_writer",),
+    "simulation.particles": ("simulation.particles", "simulation.registers"),
     "simulation.scenario": ("simulation.scenario", "ISEE3_ONLY=missions.voyager.simulator:UNKNOWN_FAULTS"),
     "simulation.tapes": ("missions.simulators",),
     "simulation.voyager": ("missions.voyager.simulator",),

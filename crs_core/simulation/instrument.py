@@ -15,7 +15,8 @@ from crs_core.reduction.encygen import Instrument
 from crs_core.response.stack import Analyzer, Mode, Stack
 from crs_core.simulation import sky
 from crs_core.simulation.electrons import TET
-from crs_core.simulation.particles import Beam, beam_into, empty_events, poll
+from crs_core.simulation.particles import Beam, beam_into
+from crs_core.simulation.registers import empty_events, poll
 from crs_core.simulation.scenario import Scenario
 
 _VLET_CONDITIONS = {

@@ -13,8 +13,8 @@ from crs_core.missions.simulators import SimulatedInstrument, simulate
 from crs_core.pipeline.in_memory import reduce_tape
 from crs_core.response.species import species_named
 from crs_core.simulation import sky
-from crs_core.simulation.particles import poll
 from crs_core.simulation.rays import Disc, Shape, passages, shape_of
+from crs_core.simulation.registers import poll
 from crs_core.simulation.scenario import Galactic, PowerLaw, Scenario
 from tests.support.data import read_csv, sample
 
