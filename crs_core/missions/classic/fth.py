@@ -170,6 +170,8 @@ def records_of(history: pa.Table, spacecraft: str, simulated: bool = False) -> I
     groups: dict[bytes, dict[str, Array]] = {}
     for item in dict.fromkeys(names.tolist()):
         rows = np.flatnonzero(names == item)
+        if np.isnan(columns["error"][rows]).all() and not np.isnan(columns["value"][rows]).all():
+            raise CrsError(f"an FTH record holds no value without its error, and {item} has none; write .csv or .cdf")
         groups.setdefault(columns["time"][rows].tobytes(), {})[item] = rows
     missing = np.isnan(columns["value"]) | np.isnan(columns["error"])
     flux = ibm.from_float(

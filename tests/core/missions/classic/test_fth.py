@@ -189,6 +189,12 @@ def test_what_does_not_fit_is_refused(time, item, value):
     assert list(Path().iterdir()) == []
 
 
+def test_values_without_errors_are_refused_and_never_written_as_no_data():
+    with pytest.raises(CrsError, match="SPEED has none"):
+        export_fth(history([(START, "RATE", 1.0, 0.5), (START, "SPEED", 400.0, None)]), "helios1", "out.fth")
+    assert list(Path().iterdir()) == []
+
+
 def test_the_commands_inspect_list_and_export(crs):
     ingest("crs-store", save("in.fth", b"".join(RECORDS)))
     assert "flux time history" in crs("inspect", "in.fth").out
