@@ -18,6 +18,7 @@ from tests.support import containers
 from tests.support.data import ROOT, read_csv
 from tests.support.stores import ingest, save
 from tests.support.yohkoh_bytes import DAY, MS, Writer, patched, pointer
+from tests.support.yohkoh_files import assert_readable_or_refused, read
 
 W = Writer()
 ARCHIVE = ROOT / "tests" / "data" / "yohkoh"
@@ -37,11 +38,6 @@ ROWS = {
 
 def sample(name):
     return (ARCHIVE / name).read_bytes()
-
-
-def read(data):
-    found, findings = formats._read(flat_image(data), "f", Settings())
-    return found, "\n".join(findings.warnings)
 
 
 def values(data, name):
@@ -322,9 +318,4 @@ def test_a_mutated_later_file_gives_tables_or_a_tape_error(case):
         for _ in range(rng.randint(1, 4)):
             at = rng.choice([rng.randrange(9, 39), max(pointer(whole, 17), 368) + rng.randrange(400)]) % len(data)
             data[at] = rng.choice([0, 255, rng.randrange(256)])
-        try:
-            found, _ = read(bytes(data[: rng.choice([len(data), len(data), rng.randrange(360, len(data))])]))
-        except TapeError:
-            continue
-        for table in found.values():
-            table.validate(full=True)
+        assert_readable_or_refused(bytes(data[: rng.choice([len(data), len(data), rng.randrange(360, len(data))])]))
