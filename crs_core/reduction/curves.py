@@ -17,3 +17,7 @@ class Curve:
     turn: tuple[int, int] | None = None
     """For readouts that have `seconds` and `set_seconds`, and so give a rate: its place, from 0, among the rates that
     take turns at its counter, and their number."""
+    is_direction: bool = False
+    """An angle in degrees that goes right round, so that the mean of 359 and 1 is 0."""
+    doubt: str = ""
+    """A column that is above 0 where the tape marks the value as doubtful."""
