@@ -9,7 +9,7 @@ import numpy as np
 from crs_core.analysis import expressions, poisson
 from crs_core.analysis.curve_sums import CurveSums, sum_curves
 from crs_core.analysis.intervals import interval_edges
-from crs_core.analysis.results import Origin, Series, TimeHistory, ratio, where_exposed
+from crs_core.analysis.results import Origin, Series, TimeHistory, where_exposed
 from crs_core.analysis.selection import Rate
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array
@@ -52,13 +52,15 @@ def archive_history(
     by_name = sum_curves(store, spacecraft, [spelled[rate.name] for rate in curves], edges, calibration)
     sums = {rate: by_name[spelled[rate.name]] for rate in curves}
     measured = {
-        rate: (poisson.estimate if curves[rate].readouts else _mean)(each.total, each.exposure)
+        rate: poisson.estimate(each.total, each.exposure) if curves[rate].readouts else _mean(each)
         for rate, each in sums.items()
     }
     series, asked, notes = {}, {}, length_warnings(every)
     notes += dict.fromkeys(each.note for each in curves.values() if each.note)
     for name, each in by_name.items():
         notes += _left_out(f"{name} leaves out", each.left_out)
+        if each.doubtful:
+            notes.append(f"{name} includes {counted(each.doubtful, 'reading')} that the tape marks as doubtful")
     for text, expression in zip(texts, parsed, strict=True):
         used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
         alike, power = len({each.units for each in used}) == 1, expressions.power_of_rate(expression)
@@ -118,8 +120,8 @@ def _with_exposure(series: Series, parts: Sequence[CurveSums], timed: bool) -> S
     return replace(series, exposure=where_exposed(least, least), coverage=where_exposed(least, coverage))
 
 
-def _mean(total: Array, rows: Array) -> poisson.Estimate:
-    return poisson.Estimate(ratio(total, rows), *np.full((3, len(rows)), np.nan))
+def _mean(sums: CurveSums) -> poisson.Estimate:
+    return poisson.Estimate(sums.mean(), *np.full((3, len(sums.rows)), np.nan))
 
 
 def refuse(spacecraft: str, **asked: object) -> None:

@@ -8,12 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from crs_core.analysis.results import ratio
 from crs_core.basics import tables
 from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.errors import CrsError
 from crs_core.missions.registry import CURVES
 from crs_core.reduction.curves import Curve
 from crs_core.store.reader import Store
+
+_ANGLE_DECIMALS = 10
 
 Exclusions = Mapping[str, Callable[[Array], Array]]
 """By the reason, which of some times to leave out."""
@@ -24,12 +27,25 @@ class CurveSums:
     """For each interval."""
 
     total: Array
+    """For a direction, the sum of unit vectors, as complex numbers."""
     rows: Array
     exposure: Array
     """Seconds for a rate, and otherwise the rows."""
     coverage: Array
     left_out: Counter[str] = field(default_factory=Counter)
     """How many readouts, by the reason."""
+    doubtful: int = 0
+    """The rows that are in the sums although the tape marks them as doubtful."""
+    is_signed: bool = False
+    """Whether a direction was ever negative, and so runs from -180 and not from 0."""
+
+    def mean(self) -> Array:
+        if not np.iscomplexobj(self.total):
+            return ratio(self.total, self.rows)
+        # Rounding gives a lone angle back as it was stored, and keeps 0 from becoming 359.999...
+        degrees = np.round(np.angle(self.total, deg=True), _ANGLE_DECIMALS)
+        cancelled = np.abs(self.total) <= self.rows * 10.0**-_ANGLE_DECIMALS
+        return np.where(cancelled, np.nan, degrees if self.is_signed else degrees % 360)
 
 
 def sum_curves(
@@ -37,7 +53,11 @@ def sum_curves(
     exclusions: Exclusions | None = None,
 ) -> dict[str, CurveSums]:  # fmt: skip
     curves = {name: CURVES[spacecraft][name] for name in names}
-    sums = {name: CurveSums(*(np.zeros(len(edges) - 1) for _ in range(4))) for name in curves}
+    size = len(edges) - 1
+    sums = {
+        name: CurveSums(np.zeros(size, complex if curve.is_direction else float), *np.zeros((3, size)))
+        for name, curve in curves.items()
+    }
     for name, rows in _rows(store, spacecraft, curves, (int(edges[0]), int(edges[-1]))):
         curve = curves[name]
         rows = _measurements(rows, curve, calibration, exclusions or {}, sums[name].left_out)
@@ -84,7 +104,7 @@ def _columns(curve: Curve) -> list[str]:
         curve.column,
         *(("calibration", "power_on") if curve.readouts else ()),
         *(("seconds", "set_seconds") if curve.turn else ()),
-        *filter(None, [curve.present[0]]),
+        *filter(None, [curve.present[0], curve.doubt]),
     ]
 
 
@@ -111,8 +131,13 @@ def _add(sums: CurveSums, rows: Columns, curve: Curve, edges: Array) -> None:
         sums.left_out["of unknown accumulation time"] += int(np.count_nonzero(~timed))
         rows = take(rows, timed)
         sums.coverage += _covered_ms(rows, *curve.turn, edges)
-    interval = np.searchsorted(edges, rows["time"], side="right") - 1
-    np.add.at(sums.total, interval, rows[curve.column])
+    if curve.doubt:
+        sums.doubtful += int(np.count_nonzero(rows[curve.doubt] > 0))
+    interval, values = np.searchsorted(edges, rows["time"], side="right") - 1, rows[curve.column]
+    if curve.is_direction:
+        sums.is_signed |= bool((values < 0).any())
+        values = np.exp(1j * np.radians(values))
+    np.add.at(sums.total, interval, values)
     np.add.at(sums.rows, interval, 1)
     np.add.at(sums.exposure, interval, rows["seconds"] if curve.turn else 1)
 

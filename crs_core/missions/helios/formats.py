@@ -30,10 +30,7 @@ CURVES = {
         else Curve("rates", "counts", "1/s", readouts=True, turn=TURN_OF_NAME[name])
         for name in RATE_NAMES
     },
-    **{
-        each.name: Curve("solar_wind", each.name, each.metadata.get(b"units", b"raw").decode())
-        for each in merged.FIELDS[1:]
-    },
+    **merged.CURVES,
     **{each.name: Curve("housekeeping", each.name, "raw", _UNCONVERTED) for each in TABLES["housekeeping"][2:]},
     "spin_rpm": Curve("housekeeping", "spin_rpm", "rpm"),
 }
