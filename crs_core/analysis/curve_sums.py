@@ -113,8 +113,11 @@ def _measurements(
 ) -> Columns:
     usable = ~np.isnan(rows[curve.column])
     if curve.readouts:
-        # A zero from an instrument that is off is no measurement.
-        usable &= (calibration | ~rows["calibration"]) & (rows["power_on"] | (rows[curve.column] > 0))
+        usable &= calibration | ~rows["calibration"]
+        # To drop only the zeros of an instrument that reads as off would raise every low rate.
+        unexpected = usable & ~rows["power_on"] & (rows[curve.column] > 0)
+        left_out["with counts but with the power status off"] += int(np.count_nonzero(unexpected))
+        usable &= rows["power_on"]
     if curve.present[0]:
         usable &= rows[curve.present[0]] & curve.present[1] > 0
     for why, excludes in exclusions.items():

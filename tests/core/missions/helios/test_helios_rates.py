@@ -65,6 +65,13 @@ def test_a_mode_that_the_table_lacks_gives_no_rate():
     assert "R1 leaves out 8 readouts of unknown accumulation time" in found.notes
 
 
+def test_counts_with_the_power_off_are_left_out_like_its_zeros():
+    off = rates(1, count=lambda page, word: 9000 * (page == 0), ms=576_000, power=0)
+    found = history(record(0, 256, 2, 1, 576, 0, 7200) + off, "R1")
+    assert found["R1"].value.tolist() == [100]
+    assert found.notes == ["R1 leaves out 2 readouts with counts but with the power status off"]
+
+
 def test_a_released_store_asks_for_a_rerun_and_then_gives_rates():
     with tarfile.open(ROOT / "tests/release/166c5fe/store.tar.xz") as archive:
         archive.extractall(filter="data")
