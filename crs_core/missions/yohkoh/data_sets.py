@@ -18,7 +18,7 @@ _UNIX_COMPRESSED = 0x80
 _FURTHER = {each.version: (name, each.size) for name in FURTHER_INDEXES for each in VERSIONS[name]}
 _NOT_PADDING = re.compile(rb"[^\0]")
 _ONLY_DATA = {"CBA": "cba_data", "ATT": "attitude"}
-_DATA_BITS = {"HXT": {"hxt_pc": 7, "hxt_ph": 6}, "WBS": {"wbs_dhk": 0, "wbs_pc": 1, "wbs_ph": 2}}
+DATA_BITS = {"HXT": {"hxt_pc": 7, "hxt_ph": 6}, "WBS": {"wbs_dhk": 0, "wbs_pc": 1, "wbs_ph": 2}}
 
 
 class _Unreadable(Exception):
@@ -146,6 +146,6 @@ def _arrays(instrument: str, general: np.void, index: np.void, data_bytes: int) 
         return [("bcs_spectra", int(index["length"]) or data_bytes)]
     if instrument in _ONLY_DATA:
         return [(_ONLY_DATA[instrument], DATA[_ONLY_DATA[instrument]].size)]
-    present = (name for name, bit in _DATA_BITS[instrument].items() if index["datarectypes"] >> bit & 1)
+    present = (name for name, bit in DATA_BITS[instrument].items() if index["datarectypes"] >> bit & 1)
     # Pulse heights come down in four parts, each with an index of its own.
     return [(name, DATA[name].size if name in DATA else min(data_bytes, HXT_PH.size)) for name in present]

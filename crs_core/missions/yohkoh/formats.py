@@ -9,6 +9,7 @@ import pyarrow as pa
 from crs_core.basics import tables
 from crs_core.basics.errors import TapeError
 from crs_core.missions.yohkoh import layout
+from crs_core.missions.yohkoh.data_sets import DATA_BITS
 from crs_core.missions.yohkoh.file import YohkohFile, is_yohkoh
 from crs_core.missions.yohkoh.logs import is_log, read_log
 from crs_core.missions.yohkoh.reformatted import read_reformatted
@@ -25,9 +26,25 @@ _HXT = ("L", "M1", "M2", "H")
 _WBS = ("SXS1", "SXS2", "HXS", "GRS1", "GRS2", "RBMSC", "RBMSD")
 _HXT_DELAY = "HXT's times are those of the major frames; the report says that the data is from 4 s earlier"
 _ROOTED = "square root of 1/s (compressed)", "the observing log's values stay compressed"
+_OLD_SXS = "up to version 1.06 of the reformatter, WBS_SXS1 holds SXS_PC12 and WBS_SXS2 holds SXS_PC21"
+
+
+def _counted(instrument: str) -> tuple[str, int]:
+    """An index's rates are sums of the pulse counts, which a calibration's data set lacks."""
+    return "datarectypes", 1 << DATA_BITS[instrument][f"{instrument.lower()}_pc"]
+
+
 CURVES = {
-    **{f"HXT_{band}": Curve("hxt_index", f"sum_{band.lower()}", "1/s", _HXT_DELAY) for band in _HXT},
-    **{f"WBS_{name}": Curve("wbs_index", name.lower(), "1/s") for name in _WBS},
+    **{
+        f"HXT_{band}": Curve("hxt_index", f"sum_{band.lower()}", "1/s", _HXT_DELAY, present=_counted("HXT"))
+        for band in _HXT
+    },
+    **{
+        f"WBS_{name}": Curve(
+            "wbs_index", name.lower(), "1/s", _OLD_SXS * name.startswith("SXS"), present=_counted("WBS")
+        )
+        for name in _WBS
+    },
     **{
         f"SQRT_HXT_{band}": Curve("obs_wbs_hxt", f"hxt_sum_{band.lower()}", *_ROOTED, present=("whichinstru", 0x0F))
         for band in _HXT

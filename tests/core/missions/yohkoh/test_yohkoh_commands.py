@@ -5,7 +5,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from crs_core import open_store
+from crs_core import analysis, open_store
 from tests.support import containers
 from tests.support.data import read_csv
 from tests.support.stores import contents, ingest, save
@@ -104,3 +104,11 @@ def test_light_curves(crs, store, rate, mean):
     assert float(next(value for name, value in row.items() if name.startswith(rate))) == mean
     assert Path("x.png").read_bytes().startswith(b"\x89PNG")
     assert ("compressed" in result.out + result.err) == rate.startswith("SQRT")
+
+
+def test_a_data_set_without_pulse_counts_is_in_no_light_curve():
+    hda = W.file("HDA", [W.hxt(0, 100), W.hxt(2000, 9000, pulse_heights=1024)])
+    wda = W.file("WDA", [W.wbs(0, 500), W.wbs(4000, 0, types=5)])
+    ingest("store", save("both.tar", containers.tar({"hda": hda, "wda": wda})))
+    found = analysis.time_history(open_store("store"), "yohkoh", ["HXT_L", "WBS_HXS"], every="1min")
+    assert [each.value.tolist() for each in found.series] == [[100], [500]]
