@@ -85,7 +85,7 @@ class _HourlyRates(_OfTable):
         " background is not subtracted. Where nothing was counted, the error is the upper limit, 1.84 counts."
     )
     step = MS_PER_HOUR
-    window = 32 * MS_PER_DAY  # long, since each rate reads its tapes' whole files again in each
+    window = 32 * MS_PER_DAY  # long, since its tapes' whole files are read again in each
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
