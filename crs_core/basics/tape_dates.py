@@ -3,7 +3,7 @@
 import numpy as np
 
 from crs_core.basics.arrays import Array
-from crs_core.basics.user_times import MS_PER_DAY
+from crs_core.basics.user_times import MS_PER_DAY, MS_PER_HOUR
 
 VOLUME_SECONDS, ENCOUNTER_SECONDS = 900, 96
 LAST_MS_OF_LEAP_DAY = MS_PER_DAY + 999
@@ -55,7 +55,7 @@ def from_hour_of_year(year: Array, hour: Array, second: Array, ms: Array) -> tup
 def to_hour_of_year(time: Array) -> tuple[Array, Array, Array, Array]:
     """The year, the hour (24 at the start of 1 January), the second of that hour, and the millisecond."""
     year, day, ms = to_day_of_year(time)
-    return year, day * 24 + ms // 3_600_000, ms // 1000 % 3600, ms % 1000
+    return year, day * 24 + ms // MS_PER_HOUR, ms // 1000 % 3600, ms % 1000
 
 
 def from_calendar(fields: Array) -> tuple[Array, Array]:

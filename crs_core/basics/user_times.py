@@ -12,7 +12,7 @@ from typing import Any, Protocol, runtime_checkable
 from crs_core.basics.errors import UsageError
 from crs_core.basics.time_text import YEARS, read_time
 
-MS_PER_DAY = 86_400_000
+MS_PER_HOUR, MS_PER_DAY = 3_600_000, 86_400_000
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)\s*([a-z]+)")
@@ -21,7 +21,7 @@ _UNIT_MS = {
     for names, size in [
         ("s sec secs second seconds", 1000),
         ("m min mins minute minutes", 60_000),
-        ("h hr hrs hour hours", 3_600_000),
+        ("h hr hrs hour hours", MS_PER_HOUR),
         ("d day days", MS_PER_DAY),
         ("w week weeks", 7 * MS_PER_DAY),
     ]

@@ -7,13 +7,13 @@ import numpy as np
 from crs_core.basics.arrays import Array
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
+from crs_core.basics.user_times import MS_PER_HOUR
 from crs_core.response.electrons import is_electron
 from crs_core.response.species import means_all_isotopes, species_named
 from crs_core.simulation.electrons import RANGES
 from crs_core.simulation.scenario import ENERGY_RANGE, Scenario, SolarEvent, Spectrum
 
 _BENCHMARK_BOOST = 1e5
-_MS_PER_HOUR = 3_600_000
 _BAND_STEPS = 2000
 
 
@@ -92,7 +92,7 @@ def _events(scenario: Scenario) -> list[SolarEvent | None]:
 
 
 def _hours_into(event: SolarEvent, time: Array) -> Array:
-    return np.asarray(np.maximum(time - event.onset, 0) / _MS_PER_HOUR)
+    return np.asarray(np.maximum(time - event.onset, 0) / MS_PER_HOUR)
 
 
 def _profile(hours: Array, event: SolarEvent) -> Array:
@@ -108,7 +108,7 @@ def _mean_level(event: SolarEvent, start: int, stop: int) -> float:
     first, last = _hours_into(event, np.array([start, stop]))
     per_hour = 1 / event.decay_hours + np.arange(3) / event.rise_hours
     area = np.sum([1, -2, 1] * np.exp(-per_hour * first) * -np.expm1(-per_hour * (last - first)) / per_hour)
-    return max(float(area), 0) / _height(event) * _MS_PER_HOUR / (stop - start)
+    return max(float(area), 0) / _height(event) * MS_PER_HOUR / (stop - start)
 
 
 def sector_weights(centres: Array, width: float, scenario: Scenario) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from crs_core.basics.ibm import EBCDIC
 from crs_core.tapes.image import TapeImage
 
 LABEL_BYTES = 80
@@ -34,7 +35,7 @@ def is_label(data: bytes, offset: int) -> bool:
 
 
 def _label_at(data: bytes, offset: int) -> str | None:
-    for encoding in ("cp037", "latin-1"):
+    for encoding in (EBCDIC, "latin-1"):
         text = data[offset : offset + LABEL_BYTES].decode(encoding)
         if _LABEL.match(text):
             return "".join(letter if letter.isprintable() else " " for letter in text).rstrip()

@@ -16,16 +16,17 @@ SUMS = ("counts", "seconds", "raw_counts", "raw_seconds")
 
 
 def public(name):
-    path = ROOT.parent / "shared" / "public" / name
-    if not path.exists():
-        pytest.skip(f"{name} is other people's data, and is not kept in this repository")
-    return path
+    return _shared("public", name, "is other people's data, and is not kept in this repository")
 
 
 def sample(name):
-    path = ROOT.parent / "shared" / "samples" / name
+    return _shared("samples", name, "is too large to keep in this repository")
+
+
+def _shared(folder, name, why_absent):
+    path = ROOT.parent / "shared" / folder / name
     if not path.exists():
-        pytest.skip(f"{name} is too large to keep in this repository")
+        pytest.skip(f"{name} {why_absent}")
     return path
 
 

@@ -60,9 +60,8 @@ class Encoding:
 def moments(values: Array) -> tuple[Array, Array]:
     """The times of `when` fields, and whether each is possible."""
     ms, day = values["ms"], values["day"]
-    return tape_dates.from_day_number(day, ms, DAY_ONE), (day >= 1) & (day < _LAST_DAY) & (ms >= 0) & (
-        ms <= tape_dates.LAST_MS_OF_LEAP_DAY
-    )
+    possible = (day >= 1) & (day < _LAST_DAY) & (ms >= 0) & (ms <= tape_dates.LAST_MS_OF_LEAP_DAY)
+    return tape_dates.from_day_number(day, ms, DAY_ONE), possible
 
 
 @dataclass(frozen=True)
