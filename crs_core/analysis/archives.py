@@ -59,8 +59,8 @@ def archive_history(
     notes += dict.fromkeys(each.note for each in curves.values() if each.note)
     for name, each in by_name.items():
         notes += _left_out(f"{name} leaves out", each.left_out)
-        if each.doubtful:
-            notes.append(f"{name} includes {counted(each.doubtful, 'reading')} that the tape marks as doubtful")
+        if each.doubtful and (doubt := CURVES[spacecraft][name].doubt):
+            notes.append(f"{name} includes {counted(each.doubtful, 'reading')} {doubt.words}")
     for text, expression in zip(texts, parsed, strict=True):
         used, name, extras = [curves[rate] for rate in expressions.rates_in(expression)], text.strip().upper(), {}
         alike, power = len({each.units for each in used}) == 1, expressions.power_of_rate(expression)

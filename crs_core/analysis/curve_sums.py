@@ -35,7 +35,7 @@ class CurveSums:
     left_out: Counter[str] = field(default_factory=Counter)
     """How many readouts, by the reason."""
     doubtful: int = 0
-    """The rows that are in the sums although the tape marks them as doubtful."""
+    """The rows that are in the sums although they are in doubt."""
     is_signed: bool = False
     """Whether a direction was ever negative, and so runs from -180 and not from 0."""
 
@@ -104,7 +104,7 @@ def _columns(curve: Curve) -> list[str]:
         curve.column,
         *(("calibration", "power_on") if curve.readouts else ()),
         *(("seconds", "set_seconds") if curve.turn else ()),
-        *filter(None, [curve.present[0], curve.doubt]),
+        *filter(None, [curve.present[0], curve.doubt.column if curve.doubt else ""]),
     ]
 
 
@@ -135,7 +135,7 @@ def _add(sums: CurveSums, rows: Columns, curve: Curve, edges: Array) -> None:
         rows = take(rows, timed)
         sums.coverage += _covered_ms(rows, *curve.turn, edges)
     if curve.doubt:
-        sums.doubtful += int(np.count_nonzero(rows[curve.doubt] > 0))
+        sums.doubtful += int(np.count_nonzero(curve.doubt.holds(rows[curve.doubt.column])))
     interval, values = np.searchsorted(edges, rows["time"], side="right") - 1, rows[curve.column]
     if curve.is_direction:
         sums.is_signed |= bool((values < 0).any())

@@ -1,6 +1,19 @@
 """What `fluxplot` can draw from a table that has no volumes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+
+from crs_core.basics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Rows that stay in a mean, and that a note counts."""
+
+    column: str
+    holds: Callable[[Array], Array]
+    words: str
+    """They follow "includes 3 readings"."""
 
 
 @dataclass(frozen=True)
@@ -19,5 +32,4 @@ class Curve:
     take turns at its counter, and their number."""
     is_direction: bool = False
     """An angle in degrees that goes right round, so that the mean of 359 and 1 is 0."""
-    doubt: str = ""
-    """A column that is above 0 where the tape marks the value as doubtful."""
+    doubt: Doubt | None = None

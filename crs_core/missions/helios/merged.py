@@ -10,7 +10,7 @@ from crs_core.basics import ibm, tables, tape_dates
 from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.tables import TIME, field, key
 from crs_core.missions.helios import SPACECRAFT
-from crs_core.reduction.curves import Curve
+from crs_core.reduction.curves import Curve, Doubt
 from crs_core.reduction.format import Format, Inputs, Product, Stage
 from crs_core.reduction.record_tables import list_records, plain_work, trusted
 from crs_core.settings.tape_options import TapeOptions
@@ -70,13 +70,14 @@ FIELDS = [
     *(field(name, "float64", f"Word {word}, averaged over an hour", _units(name)) for word, name in REALS.items()),
     *(field(name, "int16", meaning) for name, (_, _, meaning) in INTEGERS.items()),
 ]
+_DOUBTFUL = Doubt("field_doubtful", lambda flag: flag > 0, "that the tape marks as doubtful")
 CURVES = {
     name: Curve(
         "solar_wind",
         name,
         _units(name) or "raw",
         is_direction=name in ("carrington_longitude_deg", "flow_azimuth_deg", "field_longitude_deg"),
-        doubt="field_doubtful" * (name.startswith("field_") and name not in INTEGERS),
+        doubt=_DOUBTFUL if name.startswith("field_") and name not in INTEGERS else None,
     )
     for name in (*REALS.values(), *INTEGERS)
 }

@@ -14,7 +14,7 @@ from crs_core.missions.yohkoh.file import YohkohFile, is_yohkoh
 from crs_core.missions.yohkoh.logs import is_log, read_log
 from crs_core.missions.yohkoh.reformatted import read_reformatted
 from crs_core.missions.yohkoh.structure import text_of
-from crs_core.reduction.curves import Curve
+from crs_core.reduction.curves import Curve, Doubt
 from crs_core.reduction.format import Format, Inputs, Product, Stage
 from crs_core.reduction.record_tables import plain_work, time_span
 from crs_core.settings.schema import Settings
@@ -29,19 +29,21 @@ _ROOTED = "square root of 1/s (compressed)", "the observing log's values stay co
 _OLD_SXS = "up to version 1.06 of the reformatter, WBS_SXS1 holds SXS_PC12 and WBS_SXS2 holds SXS_PC21"
 
 
-def _counted(instrument: str) -> tuple[str, int]:
-    """An index's rates are sums of the pulse counts, which a calibration's data set lacks."""
-    return "datarectypes", 1 << DATA_BITS[instrument][f"{instrument.lower()}_pc"]
+def _uncounted(instrument: str) -> Doubt:
+    """The report does not say what an index's rates are when no pulse counts follow it."""
+    bit = 1 << DATA_BITS[instrument][f"{instrument.lower()}_pc"]
+    words = "from data sets without pulse counts, such as calibrations, whose rates may mean nothing"
+    return Doubt("datarectypes", lambda types: types & bit == 0, words)
 
 
 CURVES = {
     **{
-        f"HXT_{band}": Curve("hxt_index", f"sum_{band.lower()}", "1/s", _HXT_DELAY, present=_counted("HXT"))
+        f"HXT_{band}": Curve("hxt_index", f"sum_{band.lower()}", "1/s", _HXT_DELAY, doubt=_uncounted("HXT"))
         for band in _HXT
     },
     **{
         f"WBS_{name}": Curve(
-            "wbs_index", name.lower(), "1/s", _OLD_SXS * name.startswith("SXS"), present=_counted("WBS")
+            "wbs_index", name.lower(), "1/s", _OLD_SXS * name.startswith("SXS"), doubt=_uncounted("WBS")
         )
         for name in _WBS
     },

@@ -164,7 +164,7 @@ def test_a_helios_hour_is_whole_wherever_the_request_stops(client):
     ("dataset", "name", "seconds", "values"),
     [
         ("helios1/solar_wind", "proton_speed_km_s", [0, 3600, 7200], [400, np.nan, 500]),
-        ("yohkoh/hxt_index", "HXT_L", [0, 2, 4], [100, 300, np.nan]),
+        ("yohkoh/hxt_index", "HXT_L", [0, 2, 4], [100, 300, 200]),
         ("yohkoh/obs_wbs_hxt", "SQRT_HXT_L", [0, 4], [12, np.nan]),
     ],
 )

@@ -106,9 +106,11 @@ def test_light_curves(crs, store, rate, mean):
     assert ("compressed" in result.out + result.err) == rate.startswith("SQRT")
 
 
-def test_a_data_set_without_pulse_counts_is_in_no_light_curve():
+def test_a_data_set_without_pulse_counts_is_counted_in_a_note():
     hda = W.file("HDA", [W.hxt(0, 100), W.hxt(2000, 9000, pulse_heights=1024)])
     wda = W.file("WDA", [W.wbs(0, 500), W.wbs(4000, 0, types=5)])
     ingest("store", save("both.tar", containers.tar({"hda": hda, "wda": wda})))
     found = analysis.time_history(open_store("store"), "yohkoh", ["HXT_L", "WBS_HXS"], every="1min")
-    assert [each.value.tolist() for each in found.series] == [[100], [500]]
+    assert [each.value.tolist() for each in found.series] == [[4550], [250]]
+    doubts = [note.partition(" from data sets without pulse counts")[0] for note in found.notes[1:]]
+    assert doubts == ["HXT_L includes 1 reading", "WBS_HXS includes 1 reading"]
