@@ -70,10 +70,16 @@ def compare(results: Sequence[Result] | Mapping[str, Result], *, from_start: boo
 
 def label_of(spacecraft: str | None, period: tuple[int, int] | None) -> str:
     """From what tells a result from the others."""
-    ends = [iso(time)[:16].replace("T", " ") for time in period or ()]
-    if all(each.endswith("00:00") for each in ends):
+    ends = ends_of(period) if period else []
+    if all(each[11:] == "00:00" for each in ends):
         ends = [each[:10] for each in ends]
     return ", ".join(filter(None, [spacecraft and MISSIONS[spacecraft].title, " to ".join(ends)]))
+
+
+def ends_of(period: tuple[int, int]) -> list[str]:
+    """To the minute, unless that would lose something: a flare's periods may differ only in their seconds."""
+    whole_minutes = not any(time % 60_000 for time in period)
+    return [iso(time)[: 16 if whole_minutes else -1].replace("T", " ") for time in period]
 
 
 def period_of(result: Result) -> tuple[int, int]:
