@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from crs_core.analysis.comparison import Comparison
+from crs_core.analysis.comparison import Comparison, ends_of
 from crs_core.analysis.results import (
     ELECTRON_UNITS,
     FLUENCE_UNITS,
@@ -25,7 +25,6 @@ from crs_core.analysis.results import (
     Series,
 )
 from crs_core.basics.arrays import Array
-from crs_core.basics.user_times import iso
 from crs_core.missions.registry import MISSIONS
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
@@ -80,7 +79,7 @@ def _titled(
 
 
 def period_text(period: tuple[int, int]) -> str:
-    return " to ".join(iso(time)[:16].replace("T", " ") for time in period) + " UTC"
+    return " to ".join(ends_of(period)) + " UTC"
 
 
 def draw_upper_limits(axes: Axes, x: Array, upper: Array, shade: str, **more: Any) -> Any:

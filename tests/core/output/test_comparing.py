@@ -16,6 +16,7 @@ from crs_core.output.plots import draw
 from tests.support.data import read_csv, simulated
 from tests.support.handmade import store_of
 from tests.support.stores import ingest
+from tests.support.yohkoh_bytes import Writer
 
 pytestmark = pytest.mark.xdist_group("comparing")
 
@@ -55,6 +56,16 @@ def test_periods_are_fitted_apart_and_one_without_data_is_told(run):
     indices = {row["label"]: float(row["fit_index"]) for row in read_csv("a.csv") if row["fit_index"]}
     assert list(indices) == ["1978-09-22 00:00 to 1978-09-22 00:30", "1978-09-22 00:30 to 1978-09-22 01:00"]
     assert all(f"index {index:.3f}" in done.out for index in indices.values())
+
+
+def test_periods_within_one_minute_are_both_kept(crs, tmp_path):
+    writer = Writer()
+    flare = writer.file("HDA", [writer.hxt(4000 * n, counts) for n, counts in enumerate((100, 250, 900, 400))])
+    periods = [f"--period=1991-11-05T11:10:{second}/1991-11-05T11:10:{second + 8}" for second in (24, 32)]
+    options = "--rate HXT_L --every 4s -o a.csv --store".split()
+    crs("fluxplot", "yohkoh", *periods, *options, store_of(tmp_path, flare))
+    found = [(row["label"][11:19], row["HXT_L"]) for row in read_csv("a.csv")]
+    assert found == [("11:10:24", "100"), ("11:10:24", "250"), ("11:10:32", "900"), ("11:10:32", "400")]
 
 
 def test_periods_are_drawn_from_their_own_starts(store):
