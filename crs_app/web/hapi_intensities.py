@@ -4,7 +4,7 @@ A volume with no events borrows from others of its period. So each species is al
 day, and a record is the same in every request.
 """
 
-import unicodedata
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -23,12 +23,14 @@ from crs_core.analysis.spectrogram import spectrogram
 from crs_core.basics.arrays import Array, within
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.registry import MISSIONS
+from crs_core.output.ascii_text import in_ascii
 from crs_core.settings.schema import Settings
 
 _PARTS = ("", "_error", "_lower", "_upper", "_events", "_coverage", "_notes")
 _NUCLEI = {"H": "hydrogen", "He": "helium, both isotopes"}
 _NOT_CORRECTED = "background is not subtracted, and dead time is not corrected for"
 _CUT = " ... (crs spectrum or crs fluxplot gives the rest)"
+_BETWEEN_THOUSANDS = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _DAYS_KEPT = 1024
 
 
@@ -160,6 +162,5 @@ def _kept(_: Hashable) -> dict[str, Array]:
 
 def _as_field(notes: list[str], length: int) -> Array:
     """ASCII with no commas or quotes, which not every client's CSV reader takes."""
-    text = (" | ".join(notes) or "none").replace(", ", "; ").replace(",", "").replace('"', "'").replace("–", "-")
-    text = unicodedata.normalize("NFKD", text.replace("µ", "u")).encode("ascii", "replace").decode()
+    text = _BETWEEN_THOUSANDS.sub("", in_ascii(" | ".join(notes) or "none")).replace(",", ";").replace('"', "'")
     return np.array(text if len(text) <= length else text[: length - len(_CUT)] + _CUT, f"S{length}")

@@ -1,7 +1,6 @@
 """Time histories as CDF files that follow the ISTP guidelines."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from crs_core.analysis.results import TimeHistory
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import CalendarStep, iso, now
 from crs_core.missions.registry import MISSIONS
+from crs_core.output.ascii_text import in_ascii
 from crs_core.output.cdf_variables import FILL as FILL
 from crs_core.output.cdf_variables import TEXT, Variable, Variables
 from crs_core.output.cdf_variables import tt2000 as tt2000
@@ -18,7 +18,6 @@ from crs_core.output.cdf_variables import tt2000 as tt2000
 Attributes = dict[str, str | list[str]]
 """A list gives an attribute several entries."""
 FILE_ID = re.compile(r"(?P<source>[a-z0-9-]+_[a-z0-9-]+_[a-z0-9_-]+)_(?P<day>\d{8})_v(?P<version>\d+)", re.I | re.A)
-_IN_ASCII = str.maketrans({"≥": ">=", "≤": "<=", "±": "+-", "–": "-", "−": "-", "×": "x", "’": "'", "ß": "ss"})
 _GZIP_LEVEL = 1
 
 
@@ -89,12 +88,6 @@ def entries(attributes: Mapping[str, str | list[str]]) -> dict[str, list[str]]:
     """As a file holds them. One that is empty is left out."""
     lists = {name: [given] if isinstance(given, str) else given for name, given in attributes.items() if given}
     return {name: [in_ascii(text) for text in texts] for name, texts in lists.items()}
-
-
-def in_ascii(text: str) -> str:
-    """Letters lose their accents."""
-    letters = unicodedata.normalize("NFKD", text.translate(_IN_ASCII))
-    return "".join(each for each in letters if not unicodedata.combining(each)).encode("ascii", "replace").decode()
 
 
 def _resolution(history: TimeHistory) -> str:

@@ -19,6 +19,7 @@ from crs_core.basics.arrays import Array
 from crs_core.basics.errors import CrsError
 from crs_core.basics.user_times import to_ms
 from crs_core.output import cdf
+from crs_core.output.ascii_text import in_ascii
 from crs_core.output.cdf_variables import FILL, REAL, TEXT, Variable
 from crs_core.output.publishing.data_sets import DataSet
 from crs_core.store.files import Files
@@ -122,7 +123,7 @@ def _temporary_cdf() -> Iterator[Path]:
 
 def _is_same(ours: Variable, values: Array, units: str | None) -> bool:
     if ours.kind == TEXT:
-        labels = [cdf.in_ascii(text) for text in ours.values.tolist()]
+        labels = [in_ascii(text) for text in ours.values.tolist()]
         return not ours.name.endswith("_labels") or labels == [text.strip() for text in values.ravel().tolist()]
     if values.shape != ours.values.shape or units != ours.attributes["UNITS"]:
         return False

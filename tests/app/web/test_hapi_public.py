@@ -155,6 +155,11 @@ def test_long_notes_say_that_they_are_cut():
     assert (len(field), field[:17], field[-15:]) == (80, b"'a'; 1000 us | bb", b"gives the rest)")
 
 
+def test_a_note_keeps_its_numbers_apart_and_its_signs():
+    field = hapi_intensities._as_field(["3,5,10 in IA3,IB3 is ≥ 1,234,567 ± 2"], 80).item()
+    assert field == b"3;5;10 in IA3;IB3 is >= 1234567 +- 2"
+
+
 def test_the_command_wants_a_store_and_one_choice(crs, tmp_path):
     assert crs("serve", "--hapi-only", "--store", str(tmp_path / "none"), expect=1).err.count("none")
     assert "not allowed with" in crs("serve", "--hapi-only", "--dashboard-only", expect=2).err

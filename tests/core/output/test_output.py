@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from crs_core import analysis, open_store
+from crs_core.output.ascii_text import in_ascii
 from crs_core.output.plots import draw
 from tests.support.data import read_csv, simulated
 from tests.support.stores import ingest, save
@@ -100,6 +101,10 @@ def test_a_cdf_gives_nuclei_per_nucleon_and_electrons_per_mev_under_whole_labels
         "e flux",
         *"Time Length Energy Width Error Lower Upper Exposure Coverage Events".split(),
     }
+
+
+def test_text_keeps_its_meaning_in_ascii():
+    assert in_ascii("Jürgen: 2³² m ≠ 10⁻⁵ cm² s⁻¹, 3 µs at 45°") == "Jurgen: 2^32 m != 10^-5 cm2 s-1, 3 us at 45deg"
 
 
 def test_sunpy_reads_a_temperature_as_one(store):
