@@ -1,7 +1,6 @@
 """HAPI's intensities: hydrogen and helium in the archive's bins, and electrons.
 
-A volume with no events borrows from others of its period. So each species is always measured alone, for a whole UTC
-day, and a record is the same in every request.
+Each species is measured alone, for a whole UTC day, so that a record and its notes are the same in every request.
 """
 
 import re
@@ -14,16 +13,16 @@ import numpy as np
 
 from crs_app.web.hapi_data import ERROR_MEANS, DataSet, Parameter, number
 from crs_app.web.volume_times import floored, volume_ms, volume_starts
-from crs_core.analysis import binned, electrons
+from crs_core.analysis import electrons
 from crs_core.analysis.energy_bins import ARCHIVE, ARCHIVE_BINS, Bin, bins_of
 from crs_core.analysis.fluxplot import time_history
 from crs_core.analysis.origin import Origin
 from crs_core.analysis.results import ELECTRON_UNITS, INTEGRAL_UNITS, INTENSITY_UNITS, TimeHistory
-from crs_core.analysis.spectrogram import spectrogram
 from crs_core.basics.arrays import Array, within
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.registry import MISSIONS
 from crs_core.output.ascii_text import in_ascii
+from crs_core.output.days import intensities_of_day
 from crs_core.settings.schema import Settings
 
 _PARTS = ("", "_error", "_lower", "_upper", "_events", "_coverage", "_notes")
@@ -145,13 +144,10 @@ class Intensities(DataSet):
         return found
 
     def _measured(self, family: _Family, day: int) -> TimeHistory | None:
+        if not family.electrons:
+            return intensities_of_day(self.store, self.spacecraft, day, self.step, self.settings, family.name)
         how: dict[str, Any] = {"every": self.step, "start": day, "stop": day + MS_PER_DAY, "settings": self.settings}
-        if family.electrons:
-            return time_history(self.store, self.spacecraft, intensities=family.electrons, **how)
-        try:
-            return spectrogram(self.store, self.spacecraft, family.name, bins=ARCHIVE, **how)
-        except binned.NoData:
-            return None
+        return time_history(self.store, self.spacecraft, intensities=family.electrons, **how)
 
 
 @lru_cache(_DAYS_KEPT)

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from crs_core.analysis import binned, spectrogram, time_history
+from crs_core.analysis import time_history
 from crs_core.analysis.energy_bins import ARCHIVE, ARCHIVE_BINS, bins_of
 from crs_core.analysis.origin import Origin
 from crs_core.analysis.results import EXPOSURE_UNITS, INTENSITY_UNITS, RATE_UNITS, Series, TimeHistory
@@ -16,6 +16,7 @@ from crs_core.basics.user_times import MS_PER_DAY, iso
 from crs_core.missions.registry import INSTRUMENTS, MISSIONS, TELESCOPES, describe
 from crs_core.output import cdf
 from crs_core.output.cdf_variables import Variables
+from crs_core.output.days import intensities_of_day
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 
@@ -121,13 +122,7 @@ class Intensities(DataSet):
     _MINUTES: ClassVar = {900: 60, 96: 48}
 
     def measure(self, store: Store, day: int, settings: Settings) -> TimeHistory | None:
-        every, stop = f"{self.minutes}min", day + MS_PER_DAY
-        try:
-            return spectrogram(
-                store, self.spacecraft, every=every, start=day, stop=stop, bins=ARCHIVE, settings=settings
-            )
-        except binned.NoData:
-            return None
+        return intensities_of_day(store, self.spacecraft, day, f"{self.minutes}min", settings)
 
     def variables(self, history: TimeHistory) -> Variables:
         variables = Variables(history.edges)

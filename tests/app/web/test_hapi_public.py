@@ -2,6 +2,7 @@
 
 import shutil
 
+import cdflib
 import httpx
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from crs_app.web import hapi_intensities
 from crs_app.web.app import create_app, create_hapi_app
 from crs_app.web.server import listen, serving
 from crs_core import open_store
+from crs_core.output.publishing import publish
 from tests.support.data import NEW_YEAR, read_csv, sample, simulated
 from tests.support.handmade import store_of
 from tests.support.stores import ingest
@@ -120,6 +122,16 @@ def test_a_record_is_the_same_in_any_request(client):
     assert len(whole) == 4
     for start, stop in first + np.sort(np.random.default_rng(18).choice(240, (6, 2), replace=False)):
         assert lines(start, stop) == [line for line, hour in zip(whole, hours, strict=True) if start <= hour < stop]
+
+
+def test_intensities_are_those_of_the_published_files(store, client):
+    written = publish(open_store(store), "isee3", "out", stop=DAY["stop"]).written
+    file = cdflib.CDF(f"out/{next(each for each in written if 'intensities' in each)}")
+    lines = client.get("/hapi/data", params=DAY | {"dataset": "isee3/intensities", "parameters": "H,He"}).text
+    served = np.array([line.split(",")[1:] for line in lines.splitlines()], float)
+    published = np.hstack([file.varget(f"{species}_intensity")[22:] for species in ("H", "He")])
+    assert (served > 0).any()
+    np.testing.assert_allclose(np.nan_to_num(served, nan=-1e31), published, rtol=1e-12)
 
 
 def test_response_settings_reach_the_values(store, client, tmp_path):
