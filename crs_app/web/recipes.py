@@ -1,14 +1,13 @@
 """One description of an analysis, which is both run and shown as a command and as Python, so that they agree."""
 
-import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from inspect import signature
 from typing import Any
 
+from crs_app.web.command_lines import command_line
 from crs_core import analysis
 from crs_core.analysis.results import Result
-from crs_core.basics.text import printable
 from crs_core.settings.schema import Settings
 from crs_core.store.reader import Store
 
@@ -23,9 +22,8 @@ class Source:
     config: str | None
 
     def command(self, words: Iterable[str], output: str, configured: bool = False) -> str:
-        where = ["--store", self.store.storage.url, "--as-of", str(self.store.snapshot.number)]
-        where += ["--config", self.config] if configured and self.config else []
-        return printable(shlex.join(["crs", *words, *where, "-o", output]))
+        pinned = [*words, "--as-of", self.store.snapshot.number]
+        return command_line(pinned, self.store.storage.url, self.config if configured else None, output)
 
     def python(self, imports: Iterable[str], lines: Iterable[str]) -> str:
         opening = f"store = open_store({self.store.storage.url!r}, as_of={self.store.snapshot.number})"

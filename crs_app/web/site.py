@@ -1,6 +1,5 @@
 """What every page needs: the store, the settings, Prefect, and the templates."""
 
-import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +11,7 @@ from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from crs_app.web.checks import Checks
+from crs_app.web.command_lines import command_line
 from crs_app.web.kinds import kinds_of
 from crs_app.web.prefect_link import PrefectLink
 from crs_core.basics.errors import CrsError
@@ -86,9 +86,8 @@ class Site:
         return Checks(self.files)
 
     def command(self, *words: object) -> str:
-        """A `crs` command on this store and with these settings, as a shell takes it."""
-        config = ["--config", self.config] if self.config else []
-        return shlex.join(["crs", *map(str, words), "--store", self.files.url, *config])
+        """On this store and with these settings."""
+        return command_line(words, self.files.url, self.config)
 
     def settings(self) -> Settings:
         return load_settings(self.config)
