@@ -1,67 +1,23 @@
-"""What every page needs: the store, the settings, Prefect, and the templates."""
+"""What every page needs: the store, the settings and Prefect."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, Any
-from urllib.parse import urlencode
 
-import jinja2
 from fastapi import Depends, Request
 from fastapi.responses import HTMLResponse
 
 from crs_app.web.checks import Checks
 from crs_app.web.command_lines import command_line
-from crs_app.web.kinds import kinds_of
 from crs_app.web.prefect_link import PrefectLink
+from crs_app.web.templating import TEMPLATES
 from crs_core.basics.errors import CrsError
-from crs_core.basics.text import counted, printable
-from crs_core.basics.user_times import When, iso, to_ms
-from crs_core.missions.registry import MISSIONS
 from crs_core.pipeline.checked_settings import load_settings
 from crs_core.settings.schema import Settings
-from crs_core.settings.toml_file import as_assignments
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.store.reader import Store
 from crs_core.upkeep.health import Health, Problem, assess
-
-
-def clock(when: When | None, seconds: bool = False) -> str:
-    return iso(to_ms(when))[: 19 if seconds else 16].replace("T", " ") if when else "–"
-
-
-def duration(ms: int) -> str:
-    unit, size = ("days", 86_400_000) if ms >= 172_800_000 else ("h", 3_600_000) if ms >= 7_200_000 else ("min", 60_000)
-    return f"{ms / size:,.1f}".removesuffix(".0") + f" {unit}"
-
-
-def link(path: str, **query: Any) -> str:
-    given = urlencode({name: value for name, value in query.items() if value not in (None, "")}, doseq=True, safe=":")
-    return f"{path}?{given}" if given else path
-
-
-def browse_link(spacecraft: str, start: When, stop: When) -> str:
-    """To the whole minutes that hold the period."""
-    first, last = to_ms(start) // 60_000 * 60_000, -(-to_ms(stop) // 60_000) * 60_000
-    return link("/browse/rates", spacecraft=spacecraft, start=iso(first), stop=iso(max(last, first + 60_000)))
-
-
-def _pairs(values: Iterable[str], labels: Iterable[str]) -> list[tuple[str, str]]:
-    return list(zip(values, labels, strict=True))
-
-
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("crs_app.web"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    finalize=lambda value: printable(value) if type(value) is str else value,
-)
-_TEMPLATES.filters |= {"clock": clock, "duration": duration, "iso": iso, "counted": counted, "zip": _pairs}
-_TEMPLATES.filters["assignments"] = as_assignments
-_TEMPLATES.globals |= {"link": link, "browse_link": browse_link, "missions": MISSIONS, "kinds_of": kinds_of}
 
 
 @dataclass(frozen=True)
@@ -73,8 +29,8 @@ class Site:
 
     def __post_init__(self) -> None:
         # Compiling these takes longer than all else that the first visitor waits for.
-        for name in ("base.html", "parts.html", "timeline.html", "overview.html"):
-            _TEMPLATES.get_template(name)
+        for name in ("shell.html", "base.html", "parts.html", "timeline.html", "overview.html"):
+            TEMPLATES.get_template(name)
 
     @property
     def has_prefect(self) -> bool:
@@ -117,7 +73,7 @@ class Site:
             "store_url": self.files.url,
             "command": self.command,
         }
-        return HTMLResponse(_TEMPLATES.get_template(template).render(shared | context), status)
+        return HTMLResponse(TEMPLATES.get_template(template).render(shared | context), status)
 
 
 def _site_of(request: Request) -> Site:
