@@ -85,6 +85,17 @@ def test_the_bar_tells_states_apart_and_leads_to_their_periods(store):
         )
 
 
+def test_on_a_phone_a_failure_is_read_without_scrolling_sideways():
+    ingest("store", save("a.tap", tape_of(isee3_bits.run(56))))
+    with pytest.raises(CrsError):
+        ingest("store", save(f"{'long' * 20}.tap", b"not a tape"))
+    with dashboard("store", width=390) as page:
+        for path in ("/", "/tapes"):
+            page.goto(path)
+            assert page.locator(".scroll").evaluate("each => each.scrollWidth - each.clientWidth") == 0
+            assert "verify header" in page.inner_text(".scroll")
+
+
 def test_volumes_step_over_the_gap_and_stop_at_the_ends(store):
     with dashboard(store) as page:
 
