@@ -38,7 +38,7 @@ function described(each, n) {
   if (each.value[n] === null) return "";
   const parts = each.upper ? [`limits ${brief(each.lower[n])} to ${brief(each.upper[n])}`] : [];
   if (each.exposure) parts.push(`exposure ${brief(each.exposure[n])} ${each.exposure_units}`);
-  if (each.coverage) parts.push(`data in ${Math.round(100 * each.coverage[n])} %`);
+  if (each.coverage) parts.push(`data in ${Number((100 * each.coverage[n]).toPrecision(3))} %`);
   return parts.length ? `<br>${parts.join("<br>")}` : "";
 }
 
@@ -225,11 +225,15 @@ function spectrogram(data) {
 }
 
 function matrix(data, width, type) {
-  const [x, y] = data.cells.map((channels) => channels.map((first) => first + (data.compression - 1) / 2));
+  const centres = data.cells.map((channels) => channels.map((first) => first + (data.compression - 1) / 2));
+  // A log axis would drop channel 0, so it stands at a half.
+  const placed = (channels) => (type === "log" ? channels.map((each) => Math.max(each, 0.5)) : channels);
+  const [x, y] = centres.map(placed);
+  const text = data.counts.map((count, n) => `${centres[0][n]}, ${centres[1][n]}: ${count} events`);
   const decades = [0, 1, 2, 3, 4, 5, 6];
   const colorbar = { title: { text: "Events" }, thickness: 14, tickvals: decades, ticktext: decades.map((n) => 10 ** n) };
   const cells = {
-    x, y, text: data.counts, mode: "markers", hovertemplate: "%{x}, %{y}: %{text} events<extra></extra>",
+    x, y, text, mode: "markers", hoverinfo: "text",
     marker: { symbol: "square", size: 5, color: data.counts.map(Math.log10), colorscale: "Viridis", colorbar },
   };
   const tracks = Object.entries(data.tracks).map(([name, [x, y]]) => ({

@@ -31,7 +31,7 @@ async function draw() {
     if (data.error) clear(...(response.status === 404 ? ["empty", `Nothing to show: ${data.error}.`] : ["problem", data.error]));
     else await show(data);
   } catch (error) {
-    clear("problem", error.message);
+    if (request === latestRequest) clear("problem", error.message);
   }
   if (request === latestRequest) result.ariaBusy = "false";
 }

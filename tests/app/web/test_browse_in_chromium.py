@@ -134,6 +134,16 @@ def test_previous_and_next_keep_the_view_and_cross_an_empty_period(page):
     assert "--start 1978-09-22T03:45:00Z --stop 1978-09-22T05:15:00Z" in page.inner_text("#command")
 
 
+def test_channel_zero_shows_on_a_matrixs_log_axes(page):
+    def with_two_cells(route):
+        route.fulfill(json=route.fetch().json() | {"cells": [[0, 40], [7, 0]], "counts": [3, 5], "compression": 1})
+
+    page.route("**/matrix.json*", with_two_cells, times=1)
+    drawn(page, f"matrix?{ISEE}")
+    assert page.locator("#plot .scatterlayer .point").count() == 2
+    assert of_plot(page, "plot.data[0].text") == ["0, 7: 3 events", "40, 0: 5 events"]
+
+
 def test_images_are_stepped_through(page):
     drawn(page, "rates?spacecraft=yohkoh")
     page.locator(".tabs").get_by_role("link", name="Images").click()
