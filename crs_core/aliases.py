@@ -34,6 +34,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "listings": ("output.listings", "missions.yohkoh.views"),
     "missions": ("missions", "missions.registry"),
     "options": ("settings.tape_options", "missions.registry"),
+    "output.time_plots": ("output.time_plots", "output.anisotropy_plots"),
     "pipeline": ("pipeline", "pipeline.against_store"),
     "plain_work": ("reduction.record_tables",),
     "reduce": ("pipeline.in_memory", "pipeline.steps"),
