@@ -14,6 +14,7 @@ from crs_core.analysis.response import Response
 from crs_core.analysis.results import Result, TimeHistory
 from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.analysis.spectrum import Spectrum
+from crs_core.output.anisotropy_plots import draw_anisotropy
 from crs_core.output.calibration_plots import draw_calibration
 from crs_core.output.composition_plots import draw_composition
 from crs_core.output.matrix_plots import draw_matrices, draw_matrix
@@ -21,7 +22,7 @@ from crs_core.output.response_plots import draw_response
 from crs_core.output.scales import Scales
 from crs_core.output.spectrogram_plots import draw_spectrogram
 from crs_core.output.spectrum_plots import draw_spectrum
-from crs_core.output.time_plots import draw_anisotropy, draw_history
+from crs_core.output.time_plots import draw_history
 
 
 def draw(result: Result, **scales: Any) -> Figure:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from crs_core.analysis.comparison import Comparison
-from crs_core.analysis.results import Series
+from crs_core.analysis.results import ELECTRON_UNITS, Series
 from crs_core.analysis.spectrogram import Spectrogram
 from crs_core.basics.arrays import Array
 from crs_core.output import style
@@ -34,7 +34,9 @@ def draw_spectrogram(result: Spectrogram | Comparison, **scales: Any) -> Figure:
         _draw_panel(axes, time.edges[label], bins, norm, y)
         axes.set_title(": ".join(filter(None, [label, name])), loc="left", size="medium")
         bar = figure.colorbar(ScalarMappable(norm, _COLOURS), ax=axes, extend="both" if chosen.zlim else "neither")
-        bar.set_label(style.AXIS_LABELS[bins[0].units], size="small")
+        bar.set_label(
+            style.AXIS_LABELS[ELECTRON_UNITS if bins[0].energy_units == "MeV" else bins[0].units], size="small"
+        )
     keys = [Patch(fc=shade, ec="0.4", label=text) for shade, text in ((_NO_EVENTS, "no events"), ("white", "no data"))]
     rows[0].legend(handles=keys, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, fontsize="small")
     time.label(rows[-1])
@@ -53,6 +55,6 @@ def _draw_panel(axes: Axes, times: Array, bins: list[Series], norm: Normalize, y
         axes.pcolormesh(times, energy, np.where(value == 0, 0, np.nan), cmap=grey, vmin=0, vmax=1, rasterized=True)
         seen = np.where(value > 0, value, np.nan)
         axes.pcolormesh(times, energy, seen, cmap=_COLOURS, norm=norm, rasterized=True)
-    axes.set(yscale="log" if y.is_log(True) else "linear", ylabel=style.ENERGY_LABEL)
+    axes.set(yscale="log" if y.is_log(True) else "linear", ylabel=style.energy_label(bins))
     axes.set_ylim(y.within(energies.min(), energies.max()))
     style.plain_ticks(axes.yaxis)

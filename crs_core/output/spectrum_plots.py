@@ -54,14 +54,15 @@ def draw_spectrum(result: Spectrum | Comparison, **scales: Any) -> Figure:
     for axes, units, y in zip(rows, quantities, chosen.y(len(rows)), strict=True):
         curves = [curve for each in groups.values() for curve in each if curve.units == units]
         if any(curve.as_series().is_upper_limit().any() for curve in curves):
-            keys[units].append((style.upper_limit_key(axes), "upper limit (84 %)"))
+            keys[units].append((style.upper_limit_key(axes), style.UPPER_LIMIT))
         _scale_values(axes, curves, y)
         style.legend_beside(axes, keys[units])
     bins = np.hstack([[curve.edges[:-1], curve.edges[1:], curve.value] for each in groups.values() for curve in each])
     edges = bins[:2, ~np.isnan(bins[2]) | np.isnan(bins[2]).all()]
     log = chosen.x().is_log(True)
     span = (edges.min() / 1.3, edges.max() * 1.3) if log else (0, edges.max() * 1.05)
-    rows[-1].set(xscale="log" if log else "linear", xlabel=style.ENERGY_LABEL)
+    energy = style.energy_label(each[0].as_series() for each in groups.values())
+    rows[-1].set(xscale="log" if log else "linear", xlabel=energy)
     rows[-1].set_xlim(chosen.x().within(*span))
     style.plain_ticks(rows[-1].xaxis)
     return figure

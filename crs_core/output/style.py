@@ -1,7 +1,7 @@
 """What all plots share."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -31,7 +31,7 @@ from crs_core.missions.registry import MISSIONS
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS, _FILLS = "osD^v<>PXph*", ("full", "none", "left", "top")
 _DASHES = ("-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.2, 1, 1.2)), (0, (2.5, 2.5)))
-ENERGY_LABEL = "Energy (MeV/nucleon)"
+UPPER_LIMIT = "upper limit (84 %)"
 AXIS_LABELS = {
     RATE_UNITS: "Rate (counts s$^{-1}$)",
     INTENSITY_UNITS: "Intensity (cm$^2$ s sr MeV/nucleon)$^{-1}$",
@@ -82,6 +82,11 @@ def period_text(period: tuple[int, int]) -> str:
     return " to ".join(ends_of(period)) + " UTC"
 
 
+def energy_label(series: Iterable[Series]) -> str:
+    units = {each.energy_units for each in series}
+    return f"Energy ({units.pop()})" if len(units) == 1 else "Energy (MeV/nucleon; for e, MeV)"
+
+
 def draw_upper_limits(axes: Axes, x: Array, upper: Array, shade: str, **more: Any) -> Any:
     """Arrows that point down from the limits."""
     style: dict[str, Any] = {
@@ -95,7 +100,7 @@ def draw_upper_limits(axes: Axes, x: Array, upper: Array, shade: str, **more: An
     return axes.plot(x, upper, color=shade, **(style | more))[0]
 
 
-def upper_limit_key(axes: Axes, label: str = "upper limit (84 %)") -> Any:
+def upper_limit_key(axes: Axes, label: str = UPPER_LIMIT) -> Any:
     return draw_upper_limits(axes, np.zeros(0), np.zeros(0), "0.4", label=label, ms=13, gid=None)
 
 

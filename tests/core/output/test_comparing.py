@@ -129,6 +129,13 @@ def test_axes_take_limits_and_scales(store):
     assert (panel.get_ylim(), colours.get_ylim()) == ((5, 40), pytest.approx((1e-3, 1)))
 
 
+def test_electrons_are_not_drawn_per_nucleon(store):
+    source = open_store(store), "voyager1", ["H", "e"]
+    labels = [axes.get_ylabel() for axes in draw(analysis.spectrogram(*source, bins="5,10")).axes]
+    assert ["nucleon" in each for each in labels] == [True, False, True, False]
+    assert draw(analysis.spectrum(*source, bins="5,10")).axes[-1].get_xlabel() == "Energy (MeV/nucleon; for e, MeV)"
+
+
 def test_a_spectrogram_and_a_fluence_in_cdf(run):
     run("spectrum voyager1 --species H --bins 5-10,20-40 --every 15min -o a.cdf -o a.csv")
     file, rows = cdflib.CDF("a.cdf"), read_csv("a.csv")
