@@ -39,7 +39,9 @@ class Anisotropy(TimeHistory):
 
     def table(self) -> pa.Table:
         table, about = super().table(), tables.field("phases_from", "string", "What the phases are counted from")
-        return table.append_column(about, pa.repeat(self.zero, len(table)))
+        table = table.append_column(about, pa.repeat(self.zero, len(table)))
+        about = tables.field("sectored_rate", "string", "The rate whose sectors were compared")
+        return table.append_column(about, pa.repeat(self.rate, len(table)))
 
 
 def anisotropy(
