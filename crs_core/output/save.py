@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from crs_core.analysis.anisotropy import Anisotropy
 from crs_core.analysis.binned import ALL_MODES
 from crs_core.analysis.comparison import Comparison
 from crs_core.analysis.results import Result, TimeHistory
@@ -32,9 +33,6 @@ def format_of(result: Result, path: str | os.PathLike[str]) -> str:
 
 def save(result: Result, path: str | os.PathLike[str], **scales: Any) -> None:
     """`scales` are as for `plots.draw`, and change only a figure."""
-    history = (
-        result if isinstance(result, TimeHistory) else _as_history(result) if isinstance(result, Spectrum) else None
-    )
     suffix = format_of(result, path)
     if suffix in TABLES:
         table = result.table()
@@ -49,17 +47,28 @@ def save(result: Result, path: str | os.PathLike[str], **scales: Any) -> None:
         about = {"Subject" if suffix == ".pdf" else "Description": "\n".join(lines)}
         with replacing(path) as partial:
             draw(result, **scales).savefig(partial, format=suffix[1:], dpi=150, metadata=about)
-    elif history and suffix == ".cdf":
+    elif suffix == ".cdf":
         from crs_core.output.cdf import write_cdf
 
         with replacing(path) as partial:
-            write_cdf(history, type(result).__name__.lower(), partial, Path(path).stem)
-    elif history:
-        export_result_fth(_flux_history(history), history.origin, path)
+            write_cdf(_as_history(result), type(result).__name__.lower(), partial, Path(path).stem)
+    else:
+        export_result_fth(_flux_history(_as_history(result)), result.origin, path)
 
 
-def _as_history(spectrum: Spectrum) -> TimeHistory:
-    """One interval, with a series for each bin of each mode."""
+def _as_history(result: Result) -> TimeHistory:
+    """For the formats that hold only series and notes."""
+    if isinstance(result, Spectrum):
+        return _one_interval(result)
+    if isinstance(result, Anisotropy):
+        about = f"The sectored rate is {result.rate}, and phases count from the {result.zero}"
+        return replace(result, notes=[about, *result.notes])
+    assert isinstance(result, TimeHistory)
+    return result
+
+
+def _one_interval(spectrum: Spectrum) -> TimeHistory:
+    """With a series for each bin of each mode."""
     series = [
         replace(
             curve.as_series(slice(n, n + 1)),
@@ -74,11 +83,11 @@ def _as_history(spectrum: Spectrum) -> TimeHistory:
 
 
 def _flux_history(history: TimeHistory) -> pa.Table:
-    times = history.edges[:-1]
+    times, subject = history.edges[:-1], f"{history.rate} " if isinstance(history, Anisotropy) else ""
     return pa.table(
         {
             "time": pa.array(np.tile(times, len(history.series)), TIME),
-            "item": np.repeat([f"{each.name} ({each.units})" for each in history.series], len(times)),
+            "item": np.repeat([f"{subject}{each.name} ({each.units})" for each in history.series], len(times)),
             "value": np.concatenate([each.value for each in history.series]),
             "error": np.concatenate([each.error for each in history.series]),
         }

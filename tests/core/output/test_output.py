@@ -123,6 +123,13 @@ def test_flux_time_history_records_read_back(run, crs):
     assert back == pytest.approx({row["time"]: float(row["IAS"]) for row in read_csv("a.csv") if row["IAS"]}, rel=1e-6)
 
 
+def test_every_file_of_an_anisotropy_names_its_rate(run):
+    run("anisotropy isee3 --rate ILZ2 -o a.csv -o a.cdf -o a.fth")
+    assert {row["sectored_rate"] for row in read_csv("a.csv")} == {"ILZ2"}
+    assert "rate is ILZ2, and phases count from the Sun" in cdflib.CDF("a.cdf").globalattsget()["TEXT"][0]
+    assert "ILZ2 phase1 (deg)" in Path("a.fth").read_text("cp037")
+
+
 @pytest.mark.parametrize(
     "command",
     [FLUXPLOT, "spectrum isee3", "matrix isee3 --mode IA3", "anisotropy isee3 --rate IAS", "response isee3 --mode IA3"],
