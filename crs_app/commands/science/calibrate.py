@@ -13,7 +13,7 @@ from crs_app.arguments import (
     open_store,
     spacecraft_name,
 )
-from crs_app.commands.science.shared import TABLE_FORMATS, settings_of
+from crs_app.commands.science.shared import TABLE_FORMATS, say_written, settings_of, source_of
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.user_times import iso
 
@@ -55,9 +55,8 @@ def calibrate(arguments: Arguments) -> int:
     fitted = _show(result)
     for note in result.notes:
         terminal.warn([note])
-    source = f"snapshot {result.origin.snapshot}" + " (simulated data)" * result.origin.simulated
     if arguments.output:
-        terminal.say(f"Wrote {', '.join(arguments.output)} from {source}")
+        say_written(arguments.output, result)
     if not fitted:
         raise CrsError(
             "no analyzer could be fitted" + f", so {arguments.write} was not written" * bool(arguments.write)
@@ -65,7 +64,9 @@ def calibrate(arguments: Arguments) -> int:
     if arguments.write:
         period = f"{result.origin.spacecraft} from {iso(result.start)[:16]} to {iso(result.stop)[:16]}"
         write_settings(
-            arguments.write, result.settings(), f"The gains that fit {period} in {source}, by `crs calibrate`."
+            arguments.write,
+            result.settings(),
+            f"The gains that fit {period} in {source_of(result)}, by `crs calibrate`.",
         )
         terminal.say(
             f"Wrote the settings that fit to {arguments.write}; give it to a query as --config {arguments.write}"

@@ -4,7 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 from crs_app.arguments import Arguments, Commands, spacecraft_name
 from crs_app.commands.science import comparing
-from crs_app.commands.science.shared import DEAD_TIME, EVERY, SERIES_FORMATS, add_analysis, deliver, settings_of
+from crs_app.commands.science.shared import (
+    DEAD_TIME,
+    EVERY,
+    SERIES_FORMATS,
+    add_analysis,
+    deliver,
+    options_of,
+    settings_of,
+)
 from crs_core.basics.errors import UsageError
 
 if TYPE_CHECKING:
@@ -36,8 +44,7 @@ def fluxplot(arguments: Arguments) -> int:
     """
     from crs_core import analysis
 
-    names = ("every", "calibration", "dead_time", "raw")
-    options = {name: getattr(arguments, name) for name in names} | settings_of(arguments)
+    options = options_of(arguments, "every", "dead_time", "raw") | settings_of(arguments)
     named = comparing.spacecraft_of(arguments)
 
     def compute(store: "Store", spacecraft: str, period: comparing.Period) -> dict[str, "Result"]:

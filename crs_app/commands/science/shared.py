@@ -90,6 +90,13 @@ def deliver(arguments: Arguments, compute: Callable[[], "Result"]) -> int:
         terminal.warn([note])
     for line in result.summary():
         terminal.say(line)
-    source = f" from snapshot {result.origin.snapshot}" * (result.origin.snapshot is not None)
-    terminal.say(f"Wrote {', '.join(arguments.output)}{source}" + " (simulated data)" * result.origin.simulated)
+    say_written(arguments.output, result)
     return 0
+
+
+def say_written(paths: list[str], result: "Result") -> None:
+    terminal.say(f"Wrote {', '.join(paths)}" + f" from {source_of(result)}" * (result.origin.snapshot is not None))
+
+
+def source_of(result: "Result") -> str:
+    return f"snapshot {result.origin.snapshot}" + " (simulated data)" * result.origin.simulated

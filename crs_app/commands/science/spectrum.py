@@ -11,6 +11,7 @@ from crs_app.commands.science.shared import (
     SEVERAL,
     add_analysis,
     deliver,
+    options_of,
     settings_of,
 )
 from crs_core.basics.errors import UsageError
@@ -50,8 +51,7 @@ def spectrum(arguments: Arguments) -> int:
 
     if arguments.every and (arguments.fit or arguments.fluence):
         raise UsageError("a spectrogram has no fit or fluence; to get them for several times, repeat --period")
-    names = ("bins", "bins_per_decade", "calibration", "dead_time", "raw")
-    options = {name: getattr(arguments, name) for name in names} | settings_of(arguments)
+    options = options_of(arguments, "bins", "bins_per_decade", "dead_time", "raw") | settings_of(arguments)
     several = len(comparing.spacecraft_of(arguments)) * len(comparing.periods_of(arguments)) > 1
 
     def compute(store: "Store", spacecraft: str, period: comparing.Period) -> dict[str, "Result"]:
