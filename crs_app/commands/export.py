@@ -71,6 +71,8 @@ def export(arguments: Arguments) -> int:
         else:
             amount = counted(write_table(output, store.schema(*table), store.pieces(*table, *period)), "row")
     columns = store.schema(table[0], "volumes" if table[1] == "ency" else table[1]).names
+    if arguments.at is not None and "volume" in columns:
+        terminal.warn([f"{table[1]} is kept by volume, so --at takes the whole volume that starts just then, if any"])
     terminal.warn(period_notes(store, table[0], columns, arguments.start, arguments.stop))
     terminal.say(f"Wrote {amount} of snapshot {store.snapshot.number} to {arguments.output}")
     return 0

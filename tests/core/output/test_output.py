@@ -147,6 +147,12 @@ def test_a_plot_has_units_a_legend_and_no_line_across_a_gap(store):
     assert np.isnan(axes.lines[0].get_ydata()[8:12]).all()
 
 
+def test_one_time_of_a_table_that_is_kept_by_volume_is_explained(run):
+    for time, rows in (("23:45", "1 row "), ("23:46", "0 rows")):
+        done = run(f"export isee3 volumes --at 1978-12-31T{time} -o a.csv")
+        assert (rows in done.out, "takes the whole volume" in done.err) == (True, True)
+
+
 def test_an_unknown_suffix_writes_nothing(run):
     assert ".cdf" in run(f"{FLUXPLOT} -o a.png -o a.xlsx", expect=2).err
     assert not list(Path().glob("a.*"))
