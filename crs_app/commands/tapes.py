@@ -51,10 +51,13 @@ def quicklook(arguments: Arguments) -> int:
     with naming(arguments.tape), suppress(SeveralTapes):
         _look(arguments.tape, arguments.output, arguments.format, setup, options)
         return 0
-    failed = 0
+    failed, folders = 0, set[str]()
     for number, tape in enumerate(tapes_in(arguments.tape, setup.settings.limits), 1):
         # A name from an archive must not lead out of the output folder.
         folder = re.sub(r"[^\w.-]+", "_", tape.removeprefix(absolute(arguments.tape))).strip("._") or str(number)
+        while folder.lower() in folders:
+            folder += f"_{number}"
+        folders.add(folder.lower())
         try:
             with naming(tape):
                 _look(tape, arguments.output / folder, arguments.format, setup, options)

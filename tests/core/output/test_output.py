@@ -153,6 +153,13 @@ def test_one_time_of_a_table_that_is_kept_by_volume_is_explained(run):
         assert (rows in done.out, "takes the whole volume" in done.err) == (True, True)
 
 
+def test_tapes_whose_names_differ_only_in_signs_get_a_folder_each(crs):
+    save("reels/a b", simulated(length="20min"))
+    save("reels/a_b", simulated(length="20min", spacecraft="voyager1"))
+    crs("quicklook", "reels", "-o", "out")
+    assert sorted(each.parent.name for each in Path("out").glob("*/report.txt")) == ["a_b", "a_b_2"]
+
+
 def test_an_unknown_suffix_writes_nothing(run):
     assert ".cdf" in run(f"{FLUXPLOT} -o a.png -o a.xlsx", expect=2).err
     assert not list(Path().glob("a.*"))
