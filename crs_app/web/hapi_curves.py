@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from crs_app.web.hapi_data import ERROR, MS_PER_HOUR, DataSet, Parameter, in_words, number, with_errors
+from crs_app.web.descriptions import in_words
+from crs_app.web.hapi_data import ERROR, MS_PER_HOUR, DataSet, Parameter, number, with_errors
 from crs_app.web.volume_times import floored
 from crs_core.analysis.archives import archive_history, span_held
 from crs_core.analysis.results import ratio

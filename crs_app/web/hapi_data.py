@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from crs_app.web.descriptions import column_in_words, in_words
 from crs_app.web.volume_times import floored, volume_ms, volume_starts
 from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
 from crs_core.analysis.results import RATE_UNITS
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
 from crs_core.basics.user_times import MS_PER_DAY, iso
-from crs_core.missions.registry import INSTRUMENTS, MISSIONS, describe
+from crs_core.missions.registry import INSTRUMENTS, MISSIONS
 from crs_core.store.reader import Store
 from crs_core.store.work import ENCY
 from crs_core.version import code_version
@@ -33,11 +34,6 @@ def with_errors(spacecraft: str, units: dict[str, str]) -> dict[str, Parameter]:
     """Each rate, and then each one's error."""
     values = {name: number(each, in_words(spacecraft, name)) for name, each in units.items()}
     return values | {name + ERROR: number(each, f"Error of {name}: {ERROR_MEANS}") for name, each in units.items()}
-
-
-def in_words(spacecraft: str, name: str) -> str:
-    about = describe(spacecraft, name)
-    return f"{about.group}: {about.text}"
 
 
 @dataclass(frozen=True)
@@ -171,9 +167,8 @@ class Housekeeping(_ByVolume):
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
-        columns = {each.name: each.metadata for each in INSTRUMENTS[self.spacecraft].tables["chapters"]}
         units = housekeeping_units(self.spacecraft)
-        return {name: number(each, columns[name][b"description"].decode()) for name, each in units.items()}
+        return {name: number(each, column_in_words(self.spacecraft, name)) for name, each in units.items()}
 
     def values(self, times: Array, names: list[str]) -> list[Array]:
         start, stop = int(times[0]), int(times[-1]) + self.step

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from crs_app.web.descriptions import column_in_words
 from crs_app.web.views import View
 from crs_core.analysis.housekeeping import housekeeping_units
-from crs_core.missions.registry import CURVES, INSTRUMENTS, MISSIONS, TABLES, describe, modes_of
+from crs_core.missions.registry import CURVES, INSTRUMENTS, MISSIONS, describe, modes_of
 
 _PARAMETERS = {"housekeeping": "name", "matrix": "mode"}
 _USUAL = {
@@ -67,9 +68,7 @@ def groups(view: View) -> dict[str, dict[str, str]]:
 
 def _about(view: View, name: str) -> tuple[str, str]:
     if view.kind == "housekeeping":
-        field = next(each for each in TABLES[view.spacecraft]["chapters"] if each.name == name)
-        units = housekeeping_units(view.spacecraft)[name]
-        return f"Units: {units}", (field.metadata or {}).get(b"description", b"").decode()
+        return f"Units: {housekeeping_units(view.spacecraft)[name]}", column_in_words(view.spacecraft, name)
     about = describe(view.spacecraft, name if view.kind == "rates" or name in _rates(view) else f"{name}(1)")
     return about.group, about.text
 
