@@ -83,12 +83,17 @@ def _one_interval(spectrum: Spectrum) -> TimeHistory:
 
 
 def _flux_history(history: TimeHistory) -> pa.Table:
+    """An FTH record takes a value with no error for no data, so a reading's error is written as zero."""
     times, subject = history.edges[:-1], f"{history.rate} " if isinstance(history, Anisotropy) else ""
+    items = [
+        f"{subject}{each.name}{', error unknown' * (not each.has_error)} ({each.units})" for each in history.series
+    ]
+    errors = [each.error if each.has_error else np.zeros(len(times)) for each in history.series]
     return pa.table(
         {
             "time": pa.array(np.tile(times, len(history.series)), TIME),
-            "item": np.repeat([f"{subject}{each.name} ({each.units})" for each in history.series], len(times)),
+            "item": np.repeat(items, len(times)),
             "value": np.concatenate([each.value for each in history.series]),
-            "error": np.concatenate([each.error for each in history.series]),
+            "error": np.concatenate(errors),
         }
     )

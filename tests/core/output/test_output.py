@@ -123,6 +123,15 @@ def test_flux_time_history_records_read_back(run, crs):
     assert back == pytest.approx({row["time"]: float(row["IAS"]) for row in read_csv("a.csv") if row["IAS"]}, rel=1e-6)
 
 
+def test_a_reading_keeps_its_values_and_its_gaps_in_flux_time_history_records(run, crs):
+    run("fluxplot isee3 --housekeeping het_temp_c --every 15min -o a.fth -o a.csv")
+    crs("quicklook", "a.fth", "-o", "back", "--format", "csv")
+    back, written = read_csv("back/flux_history.csv"), [float(row["het_temp_c"] or "nan") for row in read_csv("a.csv")]
+    assert [row["error"] for row in back] == ["0"] * 4 + [""] * 2 + ["0"] * 4
+    np.testing.assert_allclose([float(row["value"] or "nan") for row in back], written, rtol=1e-6)
+    assert back[0]["item"] == "het_temp_c, error unknown (deg C)"
+
+
 def test_every_file_of_an_anisotropy_names_its_rate(run):
     run("anisotropy isee3 --rate ILZ2 -o a.csv -o a.cdf -o a.fth")
     assert {row["sectored_rate"] for row in read_csv("a.csv")} == {"ILZ2"}
