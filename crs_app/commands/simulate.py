@@ -4,10 +4,8 @@ from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, duration, spacecraft_name, time, whole_number
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
-from crs_core.basics.user_times import iso
+from crs_core.basics.user_times import MS_PER_HOUR, iso
 from crs_core.simulation.scenario import FAULTS, Galactic, PowerLaw, Scenario, Spectrum
-
-_MS_PER_HOUR = 3_600_000
 
 
 def register(commands: Commands) -> None:
@@ -92,7 +90,7 @@ def simulate(arguments: Arguments) -> int:
     if lacking := set(arguments.fault) - {"all"} - able[arguments.spacecraft]:
         others = ", ".join(name for name, faults in able.items() if lacking <= faults)
         raise UsageError(f"{' and '.join(sorted(lacking))} can be simulated for {others} only")
-    hours = arguments.rise / _MS_PER_HOUR, arguments.decay / _MS_PER_HOUR
+    hours = arguments.rise / MS_PER_HOUR, arguments.decay / MS_PER_HOUR
     shaped = arguments.event_spectrum or hours != (Scenario.rise_hours, Scenario.decay_hours)
     if shaped and arguments.solar_event is None:
         raise UsageError("--rise, --decay and --event-spectrum shape a solar event; give its time with --solar-event")

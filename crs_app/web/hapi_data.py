@@ -12,13 +12,13 @@ from crs_core.analysis.housekeeping import housekeeping, housekeeping_units
 from crs_core.analysis.results import RATE_UNITS
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.basics.arrays import Array
-from crs_core.basics.user_times import MS_PER_DAY, iso
+from crs_core.basics.user_times import MS_PER_DAY, MS_PER_HOUR, iso
 from crs_core.missions.registry import INSTRUMENTS, MISSIONS
 from crs_core.store.reader import Store
 from crs_core.store.work import ENCY
 from crs_core.version import code_version
 
-TIME_LENGTH, MS_PER_HOUR = 24, 3_600_000
+TIME_LENGTH = 24
 ERROR = "_error"
 ERROR_MEANS = "one standard deviation, statistical only; where nothing was counted, the upper limit"
 _VOLUMES_AT_ONCE = 2048
