@@ -1,50 +1,33 @@
 """A spacecraft's data over a period, cut into averaging intervals: summed rates, and events."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
-from crs_core.analysis import dead_time
+from crs_core.analysis import dead_time, readouts
 from crs_core.analysis.intervals import interval_edges, moved_ends
 from crs_core.analysis.origin import Origin
-from crs_core.analysis.spikes import LeftOut, SpikeNote
+from crs_core.analysis.spikes import LeftOut, SpikeNote, count_readouts
+from crs_core.analysis.states import Rate as Rate
+from crs_core.analysis.states import States
 from crs_core.analysis.sums import Sums as Sums
 from crs_core.analysis.sums import Tally
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, changes, run_starts, take
+from crs_core.basics.arrays import Array, Columns, take
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import CrsError, UsageError
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import Every, When, length_warnings, to_step
 from crs_core.missions.registry import INSTRUMENTS, spacecraft_name
-from crs_core.reduction.chapters import chapter_keys, key_of
-from crs_core.reduction.coincidence import nominal_words
+from crs_core.reduction.chapters import key_of
 from crs_core.reduction.timeline import GOOD
-from crs_core.reduction.verses import Verse
-from crs_core.store.reader import RowFilter, Store, span_of
+from crs_core.store.reader import RowFilter, Store, rows_of_slots, span_of
+from crs_core.store.slot_rows import SUMS
 from crs_core.store.work import ENCY
 
 _ROWS_AT_ONCE = 100_000
-_VERDICTS = ["agrees_with_previous", "agrees_with_next"]
-_READOUT_COLUMNS = ["volume", "chapter", "time", "slot", "counts", "seconds", "summed", "calibration", *_VERDICTS]
-_SUM_COLUMNS = ["volume", "chapter", "slot", "counts", "seconds", "raw_counts", "raw_seconds", "calibration", "nominal"]
-_IF_NULL = {"slot": 0, "counts": 0, "seconds": 0, "summed": False, "readout_lag": -1}
-_IF_NULL |= dict.fromkeys(_VERDICTS, True)
-_LONGEST_LAG_MS = 2 * 4_096_000  # two blocks at 16 bit/s
-_VOLUMES_READ_THROUGH = 200
-
-
-@dataclass(frozen=True)
-class Rate:
-    """A counter, in one state of its coincidence condition: by default with no term deleted and no detector off."""
-
-    name: str
-    deleted: frozenset[str] | None = frozenset()
-    """The terms that are deleted from its coincidence condition, or None for any state."""
 
 
 class Selection:
@@ -84,7 +67,7 @@ class Selection:
         self._held = held = min(each.start for each in members), max(each.stop for each in members)
         self.edges = interval_edges(first, last, held, step, self._volume_seconds * 1000 if self._by_volume else 1)
         self.notes += moved_ends(first, last, self._volume_seconds) if self._by_volume else []
-        self._maps, self._status = cache(self._read_map), cache(self._read_status)
+        self._states = States(store, spacecraft, int(self.edges[0]) - 2 * self._volume_seconds * 1000, self._reach)
         self._pulse_heights = False
 
     def __len__(self) -> int:
@@ -165,30 +148,12 @@ class Selection:
         for rate, tally in tallies.items():
             if large := tally.large_corrections:
                 self.note(dead_time.too_large(rate.name, counted(large, "chapter" if self._by_volume else "readout")))
-        spiked = {rate: spikes for rate, tally in tallies.items() if (spikes := tally.spikes())}
-        numbers = self._count_spikes(spiked) if self._by_volume and spiked else {}
-        for rate, spikes in spiked.items():
-            number = numbers.get(rate, len(spikes["volume"]))
-            self._spikes.add(rate.name, LeftOut(int(spikes["counts"].sum()), float(spikes["seconds"].sum()), number))
-
-    def _count_spikes(self, spiked: dict[Rate, Columns]) -> dict[Rate, int | None]:
-        """The sums show which volumes lost readouts. Only those volumes' single readouts show how many."""
-        volumes = np.unique(np.concatenate([each["volume"] for each in spiked.values()]))
-        columns = ["volume", "chapter", "time", "slot", "calibration", *_VERDICTS]
-        pieces = [self.store.schema(self.spacecraft, "raw_rates", columns).empty_table()]
-        for near in np.split(volumes, np.flatnonzero(np.diff(volumes) > _VOLUMES_READ_THROUGH) + 1):
-            first, last = tape_dates.volume_start(near[[0, -1]], self._volume_seconds).tolist()
-            pieces += self.store.pieces(self.spacecraft, "raw_rates", first, last + 1, columns, _is_spike)
-        rows = _unpack(pa.concat_tables(pieces))
-        rows = take(rows, self._calibration | ~rows["calibration"])
-        numbers: dict[Rate, int | None] = {}
-        for rate, spikes in spiked.items():
-            parts = self.instrument.parts_of_rates.get(rate.name, (rate.name,))
-            own = np.isin(rows["slot"], [self.instrument.slot(each) for each in parts])
-            own &= np.isin(key_of(rows), key_of(spikes))
-            number = len(np.unique(rows["time"][own])) if len(parts) > 1 else int(own.sum())
-            numbers[rate] = number if np.isin(spikes["volume"], rows["volume"][own]).all() else None
-        return numbers
+        spiked = [(rate.name, spikes) for rate, tally in tallies.items() if (spikes := tally.spikes())]
+        numbers: Sequence[int | None] = [len(spikes["volume"]) for _, spikes in spiked]
+        if self._by_volume and spiked:
+            numbers = count_readouts(self.store, self.spacecraft, self._span, spiked, self._calibration)
+        for (name, spikes), number in zip(spiked, numbers, strict=True):
+            self._spikes.add(name, LeftOut(int(spikes["counts"].sum()), float(spikes["seconds"].sum()), number))
 
     def _rate_rows(self, slots: list[int]) -> Iterator[Columns]:
         """Chapters' sums or single readouts, in the columns that `Tally.add` takes."""
@@ -201,56 +166,29 @@ class Selection:
             yield rows | {name: rows[f"raw_{name}"] for name in ("counts", "seconds") if self._raw}
 
     def _chapter_sums(self, slots: list[int]) -> Iterator[Columns]:
-        """The rate that was counted longest in a chapter is read too: its time is the time that has data."""
-
-        def longest(rows: Columns) -> tuple[Array, Array]:
-            return _longest_of_runs(changes(key_of(rows)), rows["raw_seconds"])
-
-        def chosen(table: pa.Table) -> Array:
-            rows = _unpack(table.select(["volume", "chapter", "slot", "raw_seconds"]))
-            wanted = _among(rows["slot"], slots)
-            wanted[longest(rows)[0]] = True
-            return wanted
-
-        for rows in self._rows("rates", _SUM_COLUMNS, chosen):
-            row, chapter = longest(rows)
-            yield rows | {"cell": chapter, "cell_seconds": rows["raw_seconds"][row][chapter]}
+        for rows in rows_of_slots(self.store, self.spacecraft, SUMS, slots, *self._span):
+            cells = {"cell": key_of(rows), "cell_seconds": rows.pop("chapter_seconds")}
+            yield self._placed(rows | cells, tape_dates.volume_start(rows["volume"], self._volume_seconds))
 
     def _readouts(self, slots: list[int]) -> Iterator[Columns]:
-        """The longest readout of each set is read too: it gives the set's length."""
-
-        def longest(rows: Columns) -> tuple[Array, Array]:
-            # Of equally long ones, one that is summed.
-            return _longest_of_runs(changes(rows["time"]), rows["seconds"] + rows["summed"] * 1e-6)
-
         def chosen(table: pa.Table) -> Array:
             if table["summed"].null_count:
                 self.note("imported volumes have no times for single readouts, so they are gaps at this interval")
-            rows = _unpack(table.select(["time", "slot", "seconds", "summed"]))
-            wanted = _among(rows["slot"], slots)
-            wanted[longest(rows)[0]] = True
-            timed: Array = wanted & (rows["seconds"] > 0)
-            return timed
+            return readouts.needed(table, slots)
 
         stored_lag = [name for name in self.store.schema(self.spacecraft, "raw_rates").names if name == "readout_lag"]
-        for rows in self._pieces("raw_rates", _READOUT_COLUMNS + stored_lag, chosen, self._reach):
-            row, its_set = longest(rows)
-            blocks = rows["readout_lag"][row] if stored_lag else np.full(len(row), -1)
-            blocks = np.where(blocks < 0, self.instrument.readout_lag, blocks)
-            lag = np.rint(rows["seconds"][row] * 1000 * blocks).astype(np.int64)
-            rows["covers"] = np.zeros(len(its_set))
-            rows["covers"][row] = (rows["seconds"] * rows["summed"])[row]
-            rows = self._placed(rows, rows["time"] - lag[its_set])
-            acceptable = rows["summed"] | ~(rows[_VERDICTS[0]] | rows[_VERDICTS[1]])
-            for name in ("counts", "seconds"):
-                rows[f"raw_{name}"], rows[name] = rows[name] * acceptable, rows[name] * rows["summed"]
-            cell = np.cumsum(changes(key_of(rows)) | changes(rows["interval"]))
-            yield rows | {"cell": cell, "cell_seconds": np.bincount(cell, rows["covers"])[cell]}
+        for rows in self._pieces("raw_rates", readouts.COLUMNS + stored_lag, chosen, self._reach):
+            timed = readouts.timed(rows, self.instrument.readout_lag)
+            yield readouts.as_sums(self._placed(timed, timed["time"]))
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        return int(self.edges[0]), int(self.edges[-1])
 
     @property
     def _reach(self) -> int:
         """The last readouts that were counted in the period may stand in a volume after it."""
-        return int(self.edges[-1]) + (_LONGEST_LAG_MS if self.instrument.readout_lag else 0)
+        return int(self.edges[-1]) + (readouts.LONGEST_LAG_MS if self.instrument.readout_lag else 0)
 
     def _rows(self, table: str, columns: list[str], where: RowFilter | None) -> Iterator[Columns]:
         for rows in self._pieces(table, columns, where, int(self.edges[-1])):
@@ -261,67 +199,15 @@ class Selection:
         # A block that starts in one volume may reach into the next.
         earliest = self.edges[0] - (0 if self._by_volume else self._volume_seconds * 1000)
         start = tape_dates.volume_start(tape_dates.volume_of(earliest, self._volume_seconds), self._volume_seconds)
-        return map(_unpack, _gathered(self.store.pieces(self.spacecraft, table, int(start), stop, columns, where)))
+        pieces = self.store.pieces(self.spacecraft, table, int(start), stop, columns, where)
+        return map(readouts.unpack, _gathered(pieces))
 
     def _placed(self, rows: Columns, time: Array) -> Columns:
         interval = np.searchsorted(self.edges, time, side="right") - 1
         return take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
 
     def _in_state(self, rate: Rate, rows: Columns) -> Array:
-        in_state = self._has_terms(rate, rows)
-        if rate.deleted is not None and self.instrument.detector_power:
-            keys, chapters = self._status()
-            slot = self.instrument.slot(rate.name)
-            powered = self.instrument.is_powered(chapters, np.arange(len(keys)), slot, self._pulse_heights)
-            in_state &= powered.all() or ~np.isin(key_of(rows), keys[~powered])
-        return in_state
-
-    def _read_status(self) -> tuple[Array, Verse]:
-        assert self.instrument.detector_power
-        start = int(self.edges[0]) - 2 * self._volume_seconds * 1000
-        columns = ["volume", "chapter", self.instrument.detector_power.column]
-        table = self.store.table(self.spacecraft, "chapters", start, self._reach, columns)
-        return chapter_keys(table), tables.columns_of(table)
-
-    def _has_terms(self, rate: Rate, rows: Columns) -> Array:
-        slot, conditions = self.instrument.slot(rate.name), self.instrument.conditions
-        if rate.deleted is None or slot > len(conditions):
-            return np.ones(len(rows["volume"]), bool)
-        chapter, terms = self._maps(slot)
-        missing = nominal_words([conditions[slot - 1]])[0] & ~terms
-        if not rate.deleted:
-            return ~np.isin(key_of(rows), chapter[missing != 0])
-        return np.isin(
-            key_of(rows), chapter[missing == sum(t.bit for t in conditions[slot - 1] if t.name in rate.deleted)]
-        )
-
-    def _read_map(self, slot: int) -> tuple[Array, Array]:
-        start = int(self.edges[0]) - 2 * self._volume_seconds * 1000
-        columns = ["volume", "chapter", "slot", "terms"]
-        table = self.store.table(
-            self.spacecraft,
-            "coincidence",
-            start,
-            self._reach,
-            columns,
-            lambda t: tables.to_numpy(t["slot"]) == slot,
-        )
-        maps = tables.unpack(table)
-        return key_of(maps), maps["terms"]
-
-
-def _unpack(table: pa.Table) -> Columns:
-    return {name: tables.to_numpy(table[name], _IF_NULL.get(name)) for name in table.column_names}
-
-
-def _among(slot: Array, slots: list[int]) -> Array:
-    found: Array = slot == slots[0] if len(slots) == 1 else np.isin(slot, slots)
-    return found
-
-
-def _is_spike(table: pa.Table) -> Array:
-    spike: Array = ~np.logical_or(*_unpack(table.select(_VERDICTS)).values())
-    return spike
+        return self._states.hold(rate, rows, self._pulse_heights)
 
 
 def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
@@ -334,13 +220,3 @@ def _gathered(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
             waiting, rows = [], 0
     if waiting:
         yield pa.concat_tables(waiting)
-
-
-def _longest_of_runs(begins: Array, length: Array) -> tuple[Array, Array]:
-    """For each run of rows, its longest; and each row's run. `begins` marks where a run does, but for the first."""
-    run = np.cumsum(begins)
-    if not len(run):
-        return run, run
-    starts = run_starts(run)
-    longest = np.flatnonzero(length == np.maximum.reduceat(length, starts)[run])
-    return longest[np.searchsorted(longest, starts)], run

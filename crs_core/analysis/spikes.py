@@ -1,8 +1,16 @@
 """What the trend check left out of a result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from crs_core.basics.arrays import Columns, take
 from crs_core.basics.text import counted
+from crs_core.missions.registry import INSTRUMENTS
+from crs_core.reduction.chapters import key_of
+from crs_core.store.reader import Store, rows_of_slots
+from crs_core.store.slot_rows import SPIKES
 
 _MOST_NAMED = 8
 
@@ -17,6 +25,25 @@ class LeftOut:
     def told_of(self, name: str) -> str:
         number = "an unknown number of readouts" if self.readouts is None else counted(self.readouts, "readout")
         return f"{number} of {name} ({counted(self.counts, 'count')} in {self.seconds:,.0f} s)"
+
+
+def count_readouts(
+    store: Store, spacecraft: str, span: tuple[int, int], spiked: Sequence[tuple[str, Columns]], calibration: bool
+) -> list[int | None]:
+    """For each rate, and the chapters whose sums lost readouts: how many. Only the single readouts show that."""
+    instrument = INSTRUMENTS[spacecraft]
+    parts = [[instrument.slot(part) for part in instrument.parts_of_rates.get(name, (name,))] for name, _ in spiked]
+    slots = sorted({slot for each in parts for slot in each})
+    volumes = np.unique(np.concatenate([chapters["volume"] for _, chapters in spiked]))
+    rows = SPIKES.joined(rows_of_slots(store, spacecraft, SPIKES, slots, *span, volumes))
+    rows = take(rows, calibration | ~rows["calibration"])
+    keys = key_of(rows)
+    numbers: list[int | None] = []
+    for own_slots, (_, chapters) in zip(parts, spiked, strict=True):
+        own = np.isin(rows["slot"], own_slots) & np.isin(keys, key_of(chapters))
+        number = len(np.unique(rows["time"][own])) if len(own_slots) > 1 else int(own.sum())
+        numbers.append(number if np.isin(chapters["volume"], rows["volume"][own]).all() else None)
+    return numbers
 
 
 @dataclass

@@ -5,23 +5,26 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, within
+from crs_core.basics.arrays import Array, Columns, within
 from crs_core.basics.choices import check_choice
 from crs_core.basics.errors import UsageError
 from crs_core.basics.user_times import When, to_ms
 from crs_core.missions.registry import TABLES, spacecraft_name
-from crs_core.store import catalog, snapshots
+from crs_core.store import catalog, slot_index, snapshots
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
+from crs_core.store.slot_rows import Extract
 
 RowFilter = Callable[[pa.Table], Array]
 _FILTERED_FILES_AT_ONCE, _WHOLE_FILES_AT_ONCE = 32, 4
 _READERS = min(os.cpu_count() or 1, 4)
+_Read = TypeVar("_Read")
 
 
 @dataclass(frozen=True, order=True)
@@ -146,6 +149,50 @@ class Store:
         )
 
 
+def rows_of_slots(
+    store: Store,
+    spacecraft: str,
+    extract: Extract,
+    slots: Sequence[int],
+    start: int,
+    stop: int,
+    volumes: Array | None = None,
+) -> Iterator[Columns]:
+    """An extract's rows for the volumes that start in the period, piece by piece. Each slot's are in time order.
+
+    `volumes`, which is sorted, spares the files that hold none of them.
+    """
+    found = store._files(spacecraft, extract.table, start, stop)
+    if not found or not slots:
+        return
+    seconds = found[0].volume_seconds or tape_dates.VOLUME_SECONDS
+    if volumes is not None:
+        times = tape_dates.volume_start(volumes, seconds)
+        found = [each for each in found if np.ptp(np.searchsorted(times, [each.start, each.stop]))]
+    # The more slots, the fewer files at once, so that memory stays bounded.
+    groups, size = _overlapping(found), max(_FILTERED_FILES_AT_ONCE - len(slots) + 1, _WHOLE_FILES_AT_ONCE)
+    for batch in (groups[first : first + size] for first in range(0, len(groups), size)):
+        records = _records_of(store.storage, extract, slots, [each.path for group in batch for each in group])
+        rows = np.flatnonzero(within(tape_dates.volume_start(records["volume"], seconds), start, stop))
+        if any(len(group) > 1 for group in batch):
+            rows = rows[np.argsort(records["volume"][rows], kind="stable")]
+        if len(rows):
+            yield {name: records[name][rows] for name in extract.names}
+
+
+def _records_of(files: Files, extract: Extract, slots: Sequence[int], paths: list[str]) -> Array:
+    def look_up(path: str) -> Array | None:
+        return slot_index.look_up(files, extract, path, slots)
+
+    # On a disk, threads would only queue for Python's lock.
+    indexed = list(_in_batches(look_up, paths, len(paths)) if files.remote else map(look_up, paths))
+    lacking = [path for path, records in zip(paths, indexed, strict=True) if records is None]
+    drawn = _in_batches(lambda path: extract.draw(files, path, slots), lacking, len(paths))
+    # As bytes, since NumPy would compare each piece's fields with the last one's.
+    pieces = [(next(drawn) if records is None else records).view(np.uint8) for records in indexed]
+    return np.concatenate(pieces).view(extract.record)
+
+
 def span_of(start: When | None, stop: When | None) -> tuple[int | None, int | None]:
     """Both in UTC milliseconds since 1970, with None for an open end. An empty period raises `UsageError`."""
     first, last = (None if when is None else to_ms(when) for when in (start, stop))
@@ -165,7 +212,7 @@ def _overlapping(files: list[_File]) -> list[list[_File]]:
     return groups
 
 
-def _in_batches(read: Callable[[str], pa.Table], paths: list[str], size: int) -> Iterator[pa.Table]:
+def _in_batches(read: Callable[[str], _Read], paths: list[str], size: int) -> Iterator[_Read]:
     """Reading on while the caller works is slower: the threads then queue for Python's lock."""
     with ThreadPoolExecutor(_READERS) as pool:
         for first in range(0, len(paths), size):

@@ -2,6 +2,8 @@
 
 A summary only saves reading. It goes by the paths of files that never change, so one that lags can lack
 an entry but never hold a wrong one, and what it lacks is read from the file itself.
+
+A part gets its index of rates as it enters the summary, so no commit has to look for the parts that lack one.
 """
 
 from collections.abc import Iterator, Mapping
@@ -13,11 +15,12 @@ import pyarrow as pa
 from crs_core.basics import parquet, tables
 from crs_core.basics.arrays import Array, changes, run_starts
 from crs_core.basics.errors import CrsError, PassingFault, StoreError
+from crs_core.basics.text import counted
 from crs_core.missions.registry import INSTRUMENTS, TABLES
-from crs_core.store import snapshots
+from crs_core.store import slot_index, snapshots
 from crs_core.store.files import Files
 from crs_core.store.outputs import read_table
-from crs_core.store.snapshots import Member
+from crs_core.store.snapshots import Member, Snapshot
 
 STATES = ("on", "off", "partial", "calibration")
 SPAN = np.dtype([(name, "<i8") for name in ("start", "stop", "frames", "good", "state")])
@@ -70,15 +73,47 @@ def refresh(files: Files, spacecraft: str | None) -> None:
     with suppress(CrsError, PassingFault):
         if spacecraft in TABLES:
             known = load(files, spacecraft)
-            paths = sources(snapshots.latest(files).members(spacecraft=spacecraft), spacecraft)
-            if not known.keys() >= {*paths}:
+            members = snapshots.latest(files).members(spacecraft=spacecraft)
+            paths = sources(members, spacecraft)
+            if known.keys() != {*paths}:
                 spans = {path: known[path] if path in known else summarise(files, spacecraft, path) for path in paths}
+                new = {slot_index.path_beside(path) for path in paths if path not in known}
+                for path, its_sources in slot_index.of_members(members).items():
+                    if path in new:
+                        slot_index.write(files, path, its_sources)
                 _write(files, spacecraft, spans)
 
 
 def faults(files: Files) -> Iterator[tuple[str, StoreError]]:
-    """Each spacecraft whose summary is damaged, or disagrees with the files of the latest snapshot."""
+    """The path of each summary or index that is damaged, or disagrees with the files of the latest snapshot."""
     latest = snapshots.latest(files)
+    yield from ((path_of(spacecraft), error) for spacecraft, error in _summary_faults(files, latest))
+    for path, its_sources in slot_index.of_members(latest.members()).items():
+        try:
+            slot_index.is_current(files, path, its_sources)
+        except StoreError as error:
+            yield path, error
+
+
+def mend(files: Files) -> Iterator[str]:
+    """Make again each summary and index that is faulty or lacking, and say what was done."""
+    latest = snapshots.latest(files)
+    for spacecraft, _ in _summary_faults(files, latest):
+        files.delete(path_of(spacecraft))
+        yield f"Made the summary of {spacecraft}'s coverage again"
+    for spacecraft in latest.values("spacecraft"):
+        refresh(files, spacecraft)
+    made = 0
+    for path, its_sources in slot_index.of_members(latest.members()).items():
+        with suppress(StoreError):
+            if slot_index.is_current(files, path, its_sources):
+                continue
+        made += slot_index.write(files, path, its_sources)
+    if made:
+        yield f"Indexed the rates of {counted(made, 'part')} of the encyclopedia"
+
+
+def _summary_faults(files: Files, latest: Snapshot) -> Iterator[tuple[str, StoreError]]:
     for spacecraft in TABLES:
         try:
             known = _read(files, spacecraft)
