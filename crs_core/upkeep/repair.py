@@ -120,11 +120,7 @@ class _Repair:
 
     def _mend_summaries(self) -> None:
         with suppress(StoreError):  # the check that follows tells of a snapshot that is still damaged
-            for spacecraft, _ in summaries.faults(self._files):
-                self._files.delete(summaries.path_of(spacecraft))
-                self._say(f"Made the summary of {spacecraft}'s coverage again")
-            for spacecraft in snapshots.latest(self._files).values("spacecraft"):
-                summaries.refresh(self._files, spacecraft)
+            self._result.actions += summaries.mend(self._files)
 
     def _mend_bytes(self, sha256: str, decision: Decision) -> None:
         try:
