@@ -19,7 +19,7 @@ from benchmarks.workbench import Workbench
 from crs_core.missions.isee3 import edr, telemetry
 from crs_core.output import table_files
 from crs_core.pipeline.in_memory import reduce_tape
-from crs_core.pipeline.opening import open_tape
+from crs_core.reading.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
 

@@ -12,7 +12,7 @@ from benchmarks.measure import MEGABYTE
 from crs_core.basics.user_times import MS_PER_DAY
 from crs_core.missions.simulators import simulate
 from crs_core.pipeline import against_store, intake
-from crs_core.pipeline.opening import open_tape
+from crs_core.reading.opening import open_tape
 from crs_core.settings.schema import Limits, Settings
 from crs_core.settings.tape_options import TapeOptions
 from crs_core.simulation.scenario import Scenario

@@ -29,7 +29,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "dates": ("basics.tape_dates",),
     "export": ("output.table_files", "basics.user_files"),
     "findings": ("tapes.findings",),
-    "formats": ("missions.registry", "pipeline.opening"),
+    "formats": ("missions.registry", "reading.opening"),
     "intake": ("pipeline.intake",),
     "listings": ("output.listings", "missions.yohkoh.views"),
     "missions": ("missions", "missions.registry"),

@@ -83,8 +83,8 @@ def show_list(arguments: Arguments) -> int:
 
 def _list_tape(arguments: Arguments, where: str | None) -> int:
     from crs_core.output import record_listings
-    from crs_core.pipeline.opening import open_tape
     from crs_core.pipeline.sources import read_tape
+    from crs_core.reading.opening import open_tape
 
     settings, options = Setup.of(arguments).settings, tape_options(arguments)
     with naming(arguments.subject) as name:

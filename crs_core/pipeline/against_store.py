@@ -11,8 +11,8 @@ from crs_core.basics.errors import CrsError, PassingFault, TapeError, explain
 from crs_core.basics.user_times import iso, now
 from crs_core.missions.registry import FORMATS
 from crs_core.pipeline import steps
-from crs_core.pipeline.opening import open_tape
 from crs_core.pipeline.sources import read_tape
+from crs_core.reading.opening import open_tape
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
 from crs_core.store import catalog, decisions, derivation, outputs, snapshots, summaries, turns, work

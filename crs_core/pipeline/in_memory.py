@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from crs_core.pipeline.opening import read
 from crs_core.pipeline.steps import admit, damage_of, describe_image, percent_read, run_stage, verify
+from crs_core.reading.opening import read
 from crs_core.reduction.format import Facts, Inputs
 from crs_core.settings.schema import Limits, Settings
 from crs_core.settings.tape_options import TapeOptions

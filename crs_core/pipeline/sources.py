@@ -13,7 +13,7 @@ from crs_core.basics import locations
 from crs_core.basics.errors import PassingFault, TapeError
 from crs_core.basics.folders import files_under
 from crs_core.missions.registry import FORMATS
-from crs_core.pipeline.delivery import Item, Reader, sort_into_tapes
+from crs_core.reading.delivery import Item, Reader, sort_into_tapes
 from crs_core.settings.schema import Limits
 from crs_core.tapes import archives, bundle
 from crs_core.tapes.compression import method_of, plain_start

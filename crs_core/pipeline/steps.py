@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from crs_core.basics.errors import AgainstSettings, TapeError
-from crs_core.pipeline.opening import accept, read
+from crs_core.reading.opening import accept, read
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Limits

@@ -4,7 +4,7 @@ import pytest
 
 from crs_core.missions.isee3 import edr as isee3
 from crs_core.missions.voyager import edr as voyager
-from crs_core.pipeline.opening import open_tape
+from crs_core.reading.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.tapes import aws
 from tests.support import containers as write

@@ -13,7 +13,7 @@ from crs_core.missions.simulators import simulate
 from crs_core.missions.voyager.formats import EDR
 from crs_core.pipeline.assumptions import check_tape
 from crs_core.pipeline.in_memory import reduce_tape
-from crs_core.pipeline.opening import read
+from crs_core.reading.opening import read
 from crs_core.reduction.format import Inputs
 from crs_core.settings.schema import Limits, Settings, Voyager
 from crs_core.settings.tape_options import TapeOptions

@@ -11,7 +11,7 @@ import pytest
 from crs_core.basics.errors import TapeError
 from crs_core.missions.yohkoh import formats
 from crs_core.pipeline.in_memory import reduce_tape
-from crs_core.pipeline.opening import identify
+from crs_core.reading.opening import identify
 from crs_core.settings.schema import Limits, Settings
 from crs_core.tapes.image import flat_image
 from tests.support import containers

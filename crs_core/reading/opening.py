@@ -2,8 +2,8 @@
 
 from crs_core.basics.errors import TapeError
 from crs_core.missions.registry import FORMATS
-from crs_core.pipeline.delivery import Reader
-from crs_core.pipeline.recognition import Reading
+from crs_core.reading.delivery import Reader
+from crs_core.reading.recognition import Reading
 from crs_core.reduction.format import Format
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions

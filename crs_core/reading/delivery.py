@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from crs_core.basics.errors import SeveralTapes, TapeError, TooLarge
-from crs_core.pipeline.recognition import Reading, fit_of, recognise
+from crs_core.reading.recognition import Reading, fit_of, recognise
 from crs_core.reduction.format import Format
 from crs_core.settings.schema import Limits
 from crs_core.settings.tape_options import TapeOptions
