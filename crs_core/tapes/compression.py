@@ -4,21 +4,16 @@ import bz2
 import io
 import lzma
 import re
-import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
 from crs_core.basics.errors import TapeError
+from crs_core.basics.zstandard import zstd
 from crs_core.settings.schema import Limits
 from crs_core.tapes.findings import Findings
 from crs_core.tapes.image import check_size
-
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
 
 _STREAMS: dict[str, tuple[re.Pattern[bytes], Callable[[], Any]]] = {
     "gzip": (re.compile(rb"\x1f\x8b\x08"), lambda: zlib.decompressobj(wbits=31)),
