@@ -49,6 +49,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "simulation.tapes": ("missions.simulators",),
     "simulation.voyager": ("missions.voyager.simulator",),
     "stage": ("reduction.format",),
+    "store.catalog": ("store.catalog", "store.originals"),
     "times": ("basics.user_times",),
     "crs_app.batch": ("crs_app.prefect.batch",),
     "crs_app.prefect_process": ("crs_app.prefect.server_process",),

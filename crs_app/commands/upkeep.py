@@ -1,4 +1,6 @@
-"""crs history, rollback, withdraw, replace, verify, repair and gc"""
+"""crs history, rollback, withdraw, replace, verify, repair, gc and retrieve"""
+
+from pathlib import Path
 
 from crs_app import terminal
 from crs_app.arguments import Arguments, Commands, Setup, add_command, duration, whole_number
@@ -19,14 +21,20 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "repair", repair, "make again whatever is damaged or lost")
     parser.add_argument("--dry-run", action="store_true", help="only say what is wrong")
     add_command(commands, "verify", verify, "check every hash and reference in the store")
-    parser = add_command(commands, "gc", collect_garbage, "delete the files that nothing needs")
-    parser.add_argument("--dry-run", action="store_true", help="only list what would be deleted")
+    parser = add_command(commands, "gc", collect_garbage, "delete the files that nothing needs, and compress the tapes")
+    parser.add_argument("--dry-run", action="store_true", help="only list what would be done")
     keep = parser.add_mutually_exclusive_group()
     keep.add_argument("--keep", metavar="N", type=whole_number(1), help="keep the latest N snapshots readable")
     keep.add_argument(
         "--keep-days", metavar="N", type=whole_number(0), default=30, help="or those of N days (default: 30)"
     )
     parser.add_argument("--min-age", metavar="D", type=duration, default="1h", help="spare younger files (default: 1h)")
+    parser.add_argument(
+        "--delete-only", action="store_true", help="compress no tape and drop no frames, for an older crs's sake"
+    )
+    parser = add_command(commands, "retrieve", retrieve, "write a stored tape's exact bytes to a file")
+    parser.add_argument("tape", metavar="TAPE", help="a tape's name, or the start of its SHA-256")
+    parser.add_argument("-o", "--output", metavar="FILE", required=True, type=Path)
 
 
 def history(arguments: Arguments) -> int:
@@ -131,16 +139,41 @@ def verify(arguments: Arguments) -> int:
 
 
 def collect_garbage(arguments: Arguments) -> int:
-    """Delete the outputs that no kept snapshot and no tape needs. A tape's bytes are never deleted."""
-    from crs_core.upkeep import garbage
+    """Delete the outputs that no kept snapshot and no tape needs, compress the tapes, and drop their extracted frames.
+
+    A tape is never lost: `crs retrieve` gives its exact bytes.
+    """
+    from crs_core.upkeep import garbage, packing
 
     files = Setup.of(arguments).files().require()
     with terminal.progress("Looking for files that nothing needs"):
         keep_from = garbage.first_snapshot_to_keep(files, arguments.keep, arguments.keep_days)
         sizes = garbage.collect(files, keep_from, arguments.min_age / 1000, arguments.dry_run)
-    for path in sizes if arguments.dry_run else ():
-        terminal.say(files.url_of(path))
+    packed = packing.Packed()
+    if not arguments.delete_only:
+        with terminal.progress("Compressing the tapes"):
+            packed = packing.pack(files, arguments.min_age / 1000, arguments.dry_run, sizes)
+    if arguments.dry_run:
+        for verb, paths in (("", list(sizes)), ("compress ", packed.tapes), ("drop ", packed.frames)):
+            for path in paths:
+                terminal.say(verb + files.url_of(path))
+    for problem in packed.problems:
+        terminal.error(problem)
     amount = f"{counted(len(sizes), 'file')}, {sum(sizes.values()) / 2**20:,.1f} MB"
     verb = "Would delete" if arguments.dry_run else "Deleted"
-    terminal.say(f"{verb} {amount}. Snapshots from {keep_from} on stay readable.")
+    said = f"{verb} {amount}. Snapshots from {keep_from} on stay readable."
+    if packed.tapes or packed.frames:
+        tapes, frames = counted(len(packed.tapes), "tape"), f"{counted(len(packed.frames), 'file')} of frames"
+        done = f" Compressed {tapes} and dropped {frames}, which saves {packed.bytes_saved / 2**20:,.1f} MB."
+        said += f" Would compress {tapes} and drop {frames}." if arguments.dry_run else done
+    terminal.say(said)
+    return 1 if packed.problems else 0
+
+
+def retrieve(arguments: Arguments) -> int:
+    """Write the bytes that the store was given, after checking their SHA-256. A withdrawn or failed tape has them too."""
+    from crs_core.upkeep import retrieval
+
+    sha256 = retrieval.retrieve(Setup.of(arguments).files().require(), arguments.tape, arguments.output)
+    terminal.say(f"Wrote {arguments.output}, whose SHA-256 is {sha256}")
     return 0

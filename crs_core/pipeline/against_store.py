@@ -15,7 +15,18 @@ from crs_core.pipeline.sources import read_tape
 from crs_core.reading.opening import open_tape
 from crs_core.reduction.format import Facts, Format, Inputs, Product
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, decisions, derivation, outputs, snapshots, summaries, turns, work
+from crs_core.store import (
+    catalog,
+    decisions,
+    derivation,
+    dropped,
+    originals,
+    outputs,
+    snapshots,
+    summaries,
+    turns,
+    work,
+)
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.decisions import Decision, Merged
 from crs_core.store.files import Files, prepare_once
@@ -67,7 +78,7 @@ def verify(job: Job, attempt: int = 1) -> Job:
     """Keep the tape's bytes, tell its format and check its headers."""
     job.tape.stages = {}
     with _tracked(job, "verify", attempt) as stage:
-        data = catalog.stored_bytes(job.files, job.sha256) if job.tape.sha256 else _take_in(job)
+        data = originals.stored_bytes(job.files, job.sha256) if job.tape.sha256 else _take_in(job)
         _admit(job)
         recipe = recipes(job.tape, job.settings)["verify"]
         manifest = _reuse(job, stage, recipe)
@@ -89,7 +100,7 @@ def make_outputs(job: Job, is_whole: Callable[[str], bool]) -> str:
     """Write those that are not whole, and tell neither the catalog nor the decisions. Returns the WORK's folder."""
     recipe = recipes(job.tape, job.settings)["verify"]
     if not is_whole(recipe.folder):
-        data = catalog.stored_bytes(job.files, job.sha256)
+        data = originals.stored_bytes(job.files, job.sha256)
         outputs.write_output(job.files, recipe, steps.admit(data, job.settings.limits, job.tape.options)[2], None)
     identify(job.tape, outputs.read_manifest(job.files, recipe.folder).facts)
     plan = recipes(job.tape, job.settings)
@@ -243,8 +254,8 @@ def _take_in(job: Job) -> bytes:
     pending, files = job.tape, job.files
     data = read_tape(pending.source, job.settings.limits)
     sha256 = hashlib.sha256(data).hexdigest()
-    if job.force or files.size(catalog.tape_path(sha256)) != len(data):
-        files.write(catalog.tape_path(sha256), data)
+    if job.force or files.size(originals.tape_path(sha256)) != len(data):
+        originals.keep(files, sha256, data)
     tape = msgspec.structs.replace(pending, sha256=sha256, size=len(data))
     if known := catalog.load(files, sha256):
         tape.name, tape.options = known.name, pending.options.over(known.options)
@@ -271,8 +282,10 @@ def _compute(job: Job, name: str, plan: dict[str, Recipe]) -> Product:
         name=job.tape.name,
         options=job.tape.options,
         settings=job.settings.only(stage.uses),
-        image=lambda: open_tape(catalog.stored_bytes(job.files, job.sha256), job.settings.limits, job.tape.options)[0],
-        product=lambda earlier: outputs.read_product(job.files, plan[earlier].folder),
+        image=lambda: open_tape(originals.stored_bytes(job.files, job.sha256), job.settings.limits, job.tape.options)[
+            0
+        ],
+        product=lambda earlier: dropped.read_product(job.files, plan[earlier].folder),
     )
     product = steps.run_stage(tape_format, name, inputs)
     if name != "work":

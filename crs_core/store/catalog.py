@@ -94,17 +94,6 @@ def this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def tape_path(sha256: str) -> str:
-    return f"tapes/{sha256}"
-
-
-def stored_bytes(files: Files, sha256: str) -> bytes:
-    data = files.read(tape_path(sha256))
-    if hashlib.sha256(data).hexdigest() != sha256:
-        raise files.damage(tape_path(sha256), "no longer has its SHA-256")
-    return data
-
-
 def report_path(sha256: str) -> str:
     return f"reports/{sha256}.json"
 

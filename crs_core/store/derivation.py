@@ -8,10 +8,10 @@ from msgspec import convert
 from crs_core.basics.errors import StoreError
 from crs_core.settings.schema import REDUCING, Settings
 from crs_core.settings.tape_options import TapeOptions
-from crs_core.store import catalog, decisions, outputs, snapshots
+from crs_core.store import catalog, decisions, originals, outputs, snapshots
 from crs_core.store.catalog import TapeRecord
 from crs_core.store.decisions import Decision, Merged, Reduction
-from crs_core.store.files import Files
+from crs_core.store.files import TAPES, Files
 from crs_core.store.snapshots import Member, Snapshot
 
 _COMPLETE = "decisions/derived"
@@ -36,7 +36,8 @@ def derive_once(files: Files, settings: Settings) -> None:
 
 
 def stored_tapes(files: Files) -> set[str]:
-    names = (path.partition("/")[2].removesuffix(".json") for top in ("tapes", "catalog") for path in files.list(top))
+    names = [path.partition("/")[2].removesuffix(".json") for path in files.list("catalog")]
+    names += map(originals.hash_of, files.list(TAPES))
     return {name for name in names if len(name) == 64 and not name.strip("0123456789abcdef")}
 
 
@@ -94,7 +95,7 @@ def _decision(
                 "so nothing tells whether it was withdrawn; restore one of them from a backup"
             )
         found = merged_from(files, settings, member.work, member.merged_in, None)
-        source = files.url_of(catalog.tape_path(member.sha256))
+        source = files.url_of(originals.tape_path(member.sha256))
         return Decision("derive", member.name, source, found.reduction, found, not is_in, first_snapshot=found.snapshot)
     own = tape.stages["work"].output if tape.state == "done" else None
     merged = None

@@ -18,9 +18,13 @@ from crs_core.basics.errors import PassingFault, StoreError
 from crs_core.basics.folders import Entry, files_under
 from crs_core.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Compressed tapes and dropped frames. A store stays at the first version, which older releases read, until it has any."""
+_FIRST_VERSION = 1
 SCRATCH = "tmp"
-_MARKER = "store.json"
+MARKER = "store.json"
+TAPES = "tapes"
+COMPRESSED = ".zst"
 _PARALLEL_READS = 16
 _LARGEST_PUT = 5 * 2**30
 _CONFLICT_TRIES = 6
@@ -98,6 +102,13 @@ class Files:
             return False
         return True
 
+    def sync(self, path: str) -> None:
+        """Make a file durable whose writer may have died before it could."""
+        if not self.remote:
+            with self._faults():
+                _sync(f"{self._root}/{path}")
+                _sync(os.path.dirname(f"{self._root}/{path}"))
+
     def delete(self, path: str) -> None:
         with suppress(FileNotFoundError), self._faults():
             self._filesystem.rm_file(f"{self._root}/{path}")
@@ -119,14 +130,14 @@ class Files:
         return {posixpath.join(folder, name): entry for name, entry in found.items()}
 
     def damage(self, path: str, what: str) -> StoreError:
-        command = "repair" if path == _MARKER else "verify"  # `crs verify` needs the marker to start
+        command = "repair" if path == MARKER else "verify"  # `crs verify` needs the marker to start
         return StoreError(f"{self.url_of(path)} {what}; run `crs {command}`")
 
     def exists(self) -> bool:
         """Whether a store is here. One that a newer release wrote is refused."""
-        if (data := self.read_if_present(_MARKER)) is None:
+        if (data := self.read_if_present(MARKER)) is None:
             return False
-        found = self.decode(_MARKER, data, _Marker).format_version
+        found = self.decode(MARKER, data, _Marker).format_version
         if found > FORMAT_VERSION:
             raise StoreError(
                 f"{self.url} is a store of format version {found}, and crs {__version__} reads up to "
@@ -138,7 +149,7 @@ class Files:
         if self.exists():
             return self
         if self.list("decisions"):
-            raise self.damage(_MARKER, "is missing")
+            raise self.damage(MARKER, "is missing")
         raise StoreError(f"{self.url}: no store is here; `crs run TAPE` makes one, and --store names another")
 
     def prepare(self) -> "Files":
@@ -146,8 +157,15 @@ class Files:
         present = self.exists()
         self.prove_exclusive()
         if not present:
-            self.create(_MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
+            # The tapes may be here already, from a backup.
+            is_packed = any(path.endswith(COMPRESSED) for path in self.list(TAPES))
+            self.create(MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION if is_packed else _FIRST_VERSION)))
         return self
+
+    def raise_format(self) -> None:
+        """Before the first change that an older release would take for damage."""
+        if self.decode(MARKER, self.read(MARKER), _Marker).format_version < FORMAT_VERSION:
+            self.write(MARKER, msgspec.json.encode(_Marker(FORMAT_VERSION)))
 
     def prove_exclusive(self) -> None:
         probe = f"{self.scratch}/{uuid.uuid4().hex}"
@@ -232,7 +250,7 @@ def _put_on_disk(target: str, data: bytes | memoryview, scratch: str, exclusive:
             os.fsync(file.fileno())
         (_link if exclusive else os.replace)(partial, target)
         # After every write, or a power cut could keep a snapshot and lose a file that it lists.
-        _sync_folder(os.path.dirname(target))
+        _sync(os.path.dirname(target))
     finally:
         with suppress(FileNotFoundError):
             os.unlink(partial)
@@ -259,13 +277,13 @@ def _make_folder(folder: str) -> None:
         if not os.path.lexists(parent := os.path.dirname(folder)) and parent != folder:
             _make_folder(parent)
         os.makedirs(folder, exist_ok=True)
-        _sync_folder(parent)
+        _sync(parent)
 
 
-def _sync_folder(folder: str) -> None:
+def _sync(path: str) -> None:
     """Where that can be done: Windows opens no folder, and some file systems sync none."""
     with suppress(PermissionError):
-        descriptor = os.open(folder, os.O_RDONLY)
+        descriptor = os.open(path, os.O_RDONLY)
         try:
             os.fsync(descriptor)
         except OSError as error:

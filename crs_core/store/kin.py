@@ -15,7 +15,7 @@ from crs_core.reduction.format import Facts
 from crs_core.reduction.reach import REACH
 from crs_core.reduction.union import Stream, Union
 from crs_core.settings.schema import Settings
-from crs_core.store import outputs
+from crs_core.store import dropped, outputs
 from crs_core.store.files import Files
 from crs_core.store.snapshots import Member, Snapshot
 from crs_core.store.splice import Tables, select_volumes
@@ -53,7 +53,7 @@ class Kin:
 
     def has_blocks(self, member: Member) -> bool:
         """Whether it was reduced from telemetry, by whatever release."""
-        return any(each.startswith("stages/monitor/") for each in self._manifest(member.work).recipe.inputs)
+        return self._manifest(member.work).recipe.input_from("monitor") is not None
 
     def are_kin(self, one: Member, other: Member) -> bool:
         own = self.reduction(one)
@@ -147,13 +147,16 @@ class Kin:
         return np.asarray(time[np.append(True, np.diff(time) > length[:-1] // 2)])
 
     def _stage(self, work: str, name: str) -> str:
-        return next(each for each in self._manifest(work).recipe.inputs if each.startswith(f"stages/{name}/"))
+        folder = self._manifest(work).recipe.input_from(name)
+        assert folder, "kin were reduced from blocks"
+        return folder
 
     def _marks(self, work: str, columns: list[str]) -> Columns:
         path = outputs.table_path(self._stage(work, "monitor"), "marks")
         return tables.unpack(outputs.read_table(self._files, path, columns))
 
     def _read_blocks(self, work: str) -> tuple[Columns, Array]:
-        extract, monitor = (outputs.read_product(self._files, self._stage(work, n)) for n in ("extract", "monitor"))
+        extract = dropped.read_product(self._files, self._stage(work, "extract"))
+        monitor = outputs.read_product(self._files, self._stage(work, "monitor"))
         marks = self._marks(work, ["row", "frame_quality"])
         return encygen.blocks_in_order(extract, monitor, marks["row"]), marks["frame_quality"]

@@ -15,6 +15,7 @@ from crs_core.tapes.findings import Findings
 from crs_core.version import code_version
 
 MANIFEST = "manifest.json"
+DROPPED = "dropped.json"
 
 
 class Recipe(msgspec.Struct, frozen=True):
@@ -30,6 +31,9 @@ class Recipe(msgspec.Struct, frozen=True):
         fingerprint = hashlib.sha256(msgspec.json.encode(self, order="sorted")).hexdigest()[:32]
         parent = self.stage if self.stage in ("work", "ency") else f"stages/{self.stage}"
         return f"{parent}/{fingerprint}"
+
+    def input_from(self, stage: str) -> str | None:
+        return next((folder for folder in self.inputs if folder.startswith(f"stages/{stage}/")), None)
 
 
 class StoredFile(msgspec.Struct):
@@ -74,13 +78,14 @@ def read_manifest(files: Files, folder: str) -> Manifest:
 
 
 def finished_output(files: Files, folder: str) -> Manifest | None:
-    """The manifest, if it and every file that it lists are there."""
+    """The manifest, if it and every file that it lists are there, or `crs gc` has dropped those that are not."""
     listing = files.list(folder)
     if f"{folder}/{MANIFEST}" not in listing:
         return None
     manifest = read_manifest(files, folder)
     sizes = {path: entry.size for path, entry in listing.items()}
-    whole = all(sizes.get(table_path(folder, name)) == each.size for name, each in manifest.tables.items())
+    amiss = {path for name, each in manifest.tables.items() if sizes.get(path := table_path(folder, name)) != each.size}
+    whole = not amiss or (amiss.isdisjoint(sizes) and files.size(f"{folder}/{DROPPED}") is not None)
     return manifest if whole else None
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from crs_core.basics.errors import StoreError
-from crs_core.store import catalog, decisions, outputs, snapshots, summaries
+from crs_core.store import catalog, decisions, dropped, originals, outputs, snapshots, summaries
 from crs_core.store.catalog import TapeRecord
-from crs_core.store.files import Files
+from crs_core.store.files import TAPES, Files
 from crs_core.store.report import load_report
 from crs_core.upkeep.history import out_of_step
 
@@ -19,16 +19,23 @@ def is_whole(files: Files, folder: str, is_input_whole: Callable[[str], bool]) -
     """Whether an output has all its hashes and, if it is WORK, whether the outputs behind it do."""
     try:
         manifest = outputs.read_manifest(files, folder)
-        return (
-            manifest.recipe.folder == folder
-            and (manifest.recipe.stage != "work" or all(map(is_input_whole, manifest.recipe.inputs)))
-            and all(
-                hashlib.sha256(files.read(outputs.table_path(folder, name))).hexdigest() == each.sha256
-                for name, each in manifest.tables.items()
-            )
-        )
+        for name, each in manifest.tables.items():
+            _check_table(files, folder, name, each.sha256)
     except StoreError:
         return False
+    recipe = manifest.recipe
+    return recipe.folder == folder and (recipe.stage != "work" or all(map(is_input_whole, recipe.inputs)))
+
+
+def _check_table(files: Files, folder: str, name: str, sha256: str) -> bool:
+    """False if `crs gc` has dropped it, and an error if it is lost or damaged."""
+    path = outputs.table_path(folder, name)
+    data = files.read_if_present(path)
+    if data is None and dropped.note_of(files, folder) is None:
+        raise files.damage(path, "is missing")
+    if data is not None and hashlib.sha256(data).hexdigest() != sha256:
+        raise files.damage(path, "does not have its recorded SHA-256")
+    return data is not None
 
 
 class StoreCheck:
@@ -48,36 +55,40 @@ class StoreCheck:
             for folder in waiting:
                 self._check_output(folder)
             checked.update(waiting)
-        with self._noting(_REPAIR):
+        with self._noting():
             for _, fault in summaries.faults(self._files):
                 self._note(fault, _REPAIR)
         return self.problems
 
     def _check_tapes(self, tapes: list[TapeRecord]) -> None:
-        sources = {catalog.tape_path(tape.sha256): tape.source for tape in tapes if tape.sha256}
-        for path in sorted({*sources, *self._files.list("tapes")}):
-            original = sources.get(path) or "its path is unknown"
+        sources = {tape.sha256: tape.source for tape in tapes if tape.sha256}
+        for sha256 in sorted({*sources, *map(originals.hash_of, self._files.list(TAPES))}):
+            original = sources.get(sha256) or "its path is unknown"
             remedy = f"`crs repair` copies the original ({original}) if it is there, or else `crs run --force` a copy"
-            self._check_hash(path, path.removeprefix("tapes/"), remedy)
+            plain = originals.tape_path(sha256)
+            states = originals.states(self._files, sha256) or {plain: self._files.damage(plain, "is missing")}
+            self.files_hashed += len(states)
+            for fault in filter(None, states.values()):
+                self._note(fault, remedy if all(states.values()) else _REPAIR)
         for tape in tapes:
-            with self._noting(_REPAIR):
+            with self._noting():
                 catalog.load(self._files, tape.key)
             if tape.state == "done":
                 self._owners |= {stage.output: tape.key for stage in tape.stages.values() if stage.output}
-                with self._noting(_REPAIR):
+                with self._noting():
                     if load_report(self._files, tape) is None:
                         raise self._files.damage(catalog.report_path(tape.key), "is missing")
 
     def _check_snapshots(self, tapes: list[TapeRecord]) -> None:
         oldest = snapshots.oldest_kept(self._files)
         for number in range(1, max(snapshots.numbers(self._files), default=0) + 1):
-            with self._noting(_REPAIR):
+            with self._noting():
                 snapshot = snapshots.read(self._files, number)
                 for sha256, paths in snapshot.references() if number >= oldest else ():
                     for path in paths:
                         self._owners[outputs.folder_of(path)] = sha256
                         self._listed[outputs.folder_of(path)].add(path)
-        with self._noting(_REPAIR):
+        with self._noting():
             latest = snapshots.latest(self._files)
             for tape in out_of_step(latest, tapes):
                 self.problems.append(
@@ -86,11 +97,14 @@ class StoreCheck:
             for sha256 in latest.values("sha256") - {tape.sha256 for tape in tapes}:
                 self.problems.append(f"tape {sha256} is merged but not in the catalog; {_REPAIR}")
             self._check_decisions(latest, {tape.key: tape for tape in tapes})
+            for work in sorted(latest.values("work")):
+                if fault := dropped.beyond_recall(self._files, work, trust_own_notes=True):
+                    self._note(fault, _REPAIR)
 
     def _check_decisions(self, latest: snapshots.Snapshot, tapes: dict[str, TapeRecord]) -> None:
         merged = {sha256: paths[0] for sha256, paths in latest.references()}
         for sha256, chain in decisions.chains(self._files).items():
-            with self._noting(_REPAIR):
+            with self._noting():
                 decision, tape = decisions.read(self._files, chain[-1]), tapes.get(sha256)
                 if tape is None and sha256 not in merged:
                     self.problems.append(f"{decision.name} is not in the catalog; {_REPAIR}")
@@ -100,30 +114,24 @@ class StoreCheck:
                     self.problems.append(f"snapshot {latest.number} is not as decided for {decision.name}; {_REPAIR}")
 
     def _check_output(self, folder: str) -> None:
-        with self._noting(_REPAIR):
+        with self._noting():
             manifest = outputs.read_manifest(self._files, folder)
             if manifest.recipe.folder != folder:
                 raise self._files.damage(f"{folder}/{outputs.MANIFEST}", "does not match its fingerprint")
             if manifest.recipe.stage == "work":
                 self._owners |= dict.fromkeys(manifest.recipe.inputs, self._owners[folder])
-            hashes = {outputs.table_path(folder, name): each.sha256 for name, each in manifest.tables.items()}
-            for path in self._listed[folder] - {folder, *hashes}:
+            for path in self._listed[folder] - {folder, *(outputs.table_path(folder, n) for n in manifest.tables)}:
                 self.problems.append(f"{path} is in a snapshot but not in its manifest; {_REPAIR}")
-            for path, sha256 in hashes.items():
-                self._check_hash(path, sha256, _REPAIR)
-
-    def _check_hash(self, path: str, sha256: str, remedy: str) -> None:
-        with self._noting(remedy):
-            self.files_hashed += 1
-            if hashlib.sha256(self._files.read(path)).hexdigest() != sha256:
-                raise self._files.damage(path, "does not have its recorded SHA-256")
+            for name, each in manifest.tables.items():
+                with self._noting():
+                    self.files_hashed += _check_table(self._files, folder, name, each.sha256)
 
     @contextmanager
-    def _noting(self, remedy: str) -> Iterator[None]:
+    def _noting(self) -> Iterator[None]:
         try:
             yield
         except StoreError as error:
-            self._note(error, remedy)
+            self._note(error, _REPAIR)
 
     def _note(self, error: StoreError, remedy: str) -> None:
         problem = f"{str(error).rpartition(';')[0]}; {remedy}"

@@ -11,17 +11,27 @@ from crs_core.pipeline import against_store, intake
 from crs_core.pipeline.against_store import Job
 from crs_core.pipeline.sources import read_tape
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog, decisions, derivation, outputs, snapshots, summaries, turns, work
+from crs_core.store import (
+    catalog,
+    decisions,
+    derivation,
+    dropped,
+    originals,
+    outputs,
+    snapshots,
+    summaries,
+    turns,
+    work,
+)
 from crs_core.store.catalog import StageRecord, TapeRecord
 from crs_core.store.decisions import Decision, Merged, Reduction
-from crs_core.store.files import Files
+from crs_core.store.files import MARKER, Files
 from crs_core.store.remerge import Remerger
 from crs_core.store.report import load_report
 from crs_core.store.snapshots import Commit, Member, Snapshot
 from crs_core.upkeep import reruns
 from crs_core.upkeep.check import StoreCheck, is_whole
 
-_MARKER = "store.json"
 _SIGNS_OF_DAMAGE = ("`crs verify`", "`crs repair`", "`crs rerun` makes it again")
 
 
@@ -39,9 +49,9 @@ def repair(files: Files, settings: Settings, dry_run: bool = False) -> Repaired:
     """Each tape is reduced with its recorded settings. `settings` serve where there is no record of them."""
     result = Repaired()
     if not _has_marker(files):
-        result.actions.append(f"{_MARKER} is damaged or missing" if dry_run else f"Wrote {_MARKER} again")
+        result.actions.append(f"{MARKER} is damaged or missing" if dry_run else f"Wrote {MARKER} again")
         if not dry_run:
-            files.delete(_MARKER)
+            files.delete(MARKER)
     if dry_run:
         result.actions += StoreCheck(files).run()
         result.actions += [f"{tape.name} {tape.error}" for tape in catalog.load_all(files) if _was_killed(tape)]
@@ -53,7 +63,7 @@ def repair(files: Files, settings: Settings, dry_run: bool = False) -> Repaired:
 
 def _has_marker(files: Files) -> bool:
     try:
-        msgspec.json.decode(files.read_if_present(_MARKER) or b"", type=dict[str, int])["format_version"]
+        msgspec.json.decode(files.read_if_present(MARKER) or b"", type=dict[str, int])["format_version"]
     except (msgspec.DecodeError, KeyError):
         if derivation.stored_tapes(files) or decisions.chains(files):
             return False
@@ -75,6 +85,7 @@ class _Repair:
         self._files, self._settings, self._result, self._turn = files, settings, result, turn
         self._say = result.actions.append
         self._whole: set[str] = set()
+        self._read_anew: set[str] = set()
 
     def run(self) -> None:
         self._mend_decisions()
@@ -96,8 +107,10 @@ class _Repair:
             self._result.warnings.append(f"left alone, as still running or on another machine: {', '.join(running)}")
             return
         for sha256 in sorted(derivation.stored_tapes(self._files) - {tape.key for tape in tapes}):
-            url = self._files.url_of(catalog.tape_path(sha256))
-            self._result.problems.append(f"no record tells of {url}, so it is left out; `crs run` it to put it in")
+            self._result.problems.append(
+                f"no record tells of {self._files.url_of(originals.tape_path(sha256))}, so it is left out; "
+                f"`crs retrieve {sha256} -o FILE` and `crs run FILE` put it in"
+            )
 
     def _standing(self) -> dict[str, Decision]:
         return {key: decisions.read(self._files, chain[-1]) for key, chain in decisions.chains(self._files).items()}
@@ -123,20 +136,28 @@ class _Repair:
             self._result.actions += summaries.mend(self._files)
 
     def _mend_bytes(self, sha256: str, decision: Decision) -> None:
-        try:
-            catalog.stored_bytes(self._files, sha256)
-        except StoreError:
-            with suppress(TapeError, PassingFault):
-                data = read_tape(decision.source, self._settings.limits)
-                if hashlib.sha256(data).hexdigest() == sha256:
-                    self._files.write(catalog.tape_path(sha256), data)
-                    self._say(f"Copied {decision.name} again from {decision.source}")
+        faults = originals.states(self._files, sha256).values()
+        if faults and not any(faults):
+            return
+        if not all(faults):
+            originals.keep(self._files, sha256, originals.stored_bytes(self._files, sha256))
+            self._say(f"Mended one copy of {decision.name} from the other")
+            return
+        with suppress(TapeError, PassingFault):
+            data = read_tape(decision.source, self._settings.limits)
+            if hashlib.sha256(data).hexdigest() == sha256:
+                originals.keep(self._files, sha256, data)
+                self._say(f"Copied {decision.name} again from {decision.source}")
 
     def _mend_work(self, sha256: str, decision: Decision) -> None:
-        if (merged := decision.live) is None or self._is_whole(merged.work):
+        if (merged := decision.live) is None:
+            return
+        # No merge could use such a tape, so nothing that was made of its frames may stay.
+        outdated = dropped.beyond_recall(self._files, merged.work) is not None
+        if not outdated and self._is_whole(merged.work):
             return
         try:
-            folder = self._reduce(sha256, decision, merged.reduction)
+            folder = self._reduce(sha256, decision, merged.reduction, outdated)
         except CrsError as error:
             self._result.problems.append(
                 f"{decision.name} cannot be reduced again, so the repair stops before the merge: {error}. "
@@ -146,7 +167,9 @@ class _Repair:
                 catalog.save(self._files, catalog.load(self._files, sha256) or catalog.as_decided(sha256, decision))
             return
         self._say(f"Made the outputs of {decision.name} again")
-        if folder != merged.work:
+        if outdated:
+            self._read_anew.add(sha256)
+        if outdated or folder != merged.work:
             decisions.amend(self._files, sha256, "repair", merged=Merged(merged.reduction, folder, merged.snapshot))
             self._result.warnings.append(
                 f"{decision.name} had been reduced by another release of crs, or with settings that are lost; "
@@ -167,7 +190,8 @@ class _Repair:
             changes = {
                 sha256: self._member(sha256, decision, top + 1)
                 for sha256, decision in standing.items()
-                if (decision.live and decision.live.work) != present.get(sha256) and sha256 not in busy
+                if ((decision.live and decision.live.work) != present.get(sha256) or sha256 in self._read_anew)
+                and sha256 not in busy
             }
             damaged = self._damaged_tapes(base) - changes.keys()
             snapshot = Remerger(files).remade(base, changes, damaged)
@@ -245,6 +269,8 @@ class _Repair:
         merged, unfinished = decision.merged, tape is None or tape.state != "done"
         job = self._job(sha256, decision, decision.asked)
         job.tape.flow_run_id = tape.flow_run_id if tape else None
+        with suppress(StoreError):  # the check that follows tells of lost bytes
+            job.tape.size = len(originals.stored_bytes(self._files, sha256))
         if merged is None or (unfinished and not decision.held and merged.reduction != decision.asked):
             self._finish(job)
             return
@@ -275,11 +301,12 @@ class _Repair:
     def _job(self, sha256: str, decision: Decision, reduction: Reduction) -> Job:
         tape = catalog.as_decided(sha256, decision)
         tape.options, tape.error, tape.process = reduction.options, None, catalog.this_process()
-        tape.size, tape.error_can_pass = self._files.size(catalog.tape_path(sha256)), False
+        tape.error_can_pass = False
         return Job(self._files.url, Settings().changed(reduction.settings | {"retries.count": 0}), tape)
 
-    def _reduce(self, sha256: str, decision: Decision, reduction: Reduction) -> str:
-        return against_store.make_outputs(self._job(sha256, decision, reduction), self._is_whole)
+    def _reduce(self, sha256: str, decision: Decision, reduction: Reduction, afresh: bool = False) -> str:
+        job = self._job(sha256, decision, reduction)
+        return against_store.make_outputs(job, lambda folder: not afresh and self._is_whole(folder))
 
     def _describe(self, tape: TapeRecord, folder: str) -> dict[str, outputs.Manifest]:
         """Fill the record in from the manifests behind this WORK, and return them by stage."""
