@@ -48,13 +48,13 @@ def check(arguments: Arguments) -> int:
 def _bytes_and_options(tape: str, setup: Setup, options: "TapeOptions") -> tuple[bytes, "TapeOptions"]:
     from crs_core.basics.locations import absolute
     from crs_core.pipeline.sources import is_missing, read_tape
-    from crs_core.store import catalog
+    from crs_core.store import catalog, originals
 
     limits, files = setup.settings.limits, setup.files()
     if not (is_missing(absolute(tape), limits) and files.exists()):
         return read_tape(tape, limits), options
     record = catalog.find(catalog.load_all(files), tape)
-    data = catalog.stored_bytes(files, record.sha256) if record.sha256 else read_tape(record.source, limits)
+    data = originals.stored_bytes(files, record.sha256) if record.sha256 else read_tape(record.source, limits)
     return data, options.over(record.options)
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from crs_core.basics.errors import TapeError, explain
 from crs_core.pipeline.assumptions import Check, check_tape
 from crs_core.settings.schema import Settings
-from crs_core.store import catalog
+from crs_core.store import catalog, originals
 from crs_core.store.files import Files
 
 _PATIENCE_SECONDS = 0.25
@@ -44,7 +44,7 @@ class Checks:
     def _check(self, tape: catalog.TapeRecord, settings: Settings) -> Checked:
         try:
             with self._one_at_a_time:
-                return Checked(check_tape(catalog.stored_bytes(self._files, tape.key), settings, tape.options))
+                return Checked(check_tape(originals.stored_bytes(self._files, tape.key), settings, tape.options))
         except TapeError as error:
             return Checked(error=f"{tape.name} {error}")
         except Exception as error:  # or the page would wait for ever
