@@ -93,7 +93,9 @@ def replace(arguments: Arguments) -> int:
         tapes, source = catalog.require_readable(catalog.load_all(files)), locations.absolute(wanted)
         if is_file := locations.is_s3(source) or os.path.exists(source):
             wanted = hashlib.sha256(read_tape(source, setup.settings.limits)).hexdigest()
-        old = catalog.find([tape for tape in tapes if tape.key != wanted] or tapes, arguments.old)
+        else:
+            wanted = catalog.find(tapes, wanted).key
+        old = replacement.corrected_by(files, tapes, arguments.old, wanted)
         if is_file and not any(tape.key == wanted and tape.state == "done" for tape in tapes):
             request = Request(source, files.url, locations.name_of(source), setup.config).with_options(old.options)
             if run_batch([request]):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import socket
+from collections.abc import Callable
 from itertools import groupby
 from typing import Literal
 
@@ -156,8 +157,8 @@ def load_all(files: Files) -> list[TapeRecord]:
     return records
 
 
-def find(records: list[TapeRecord], wanted: str) -> TapeRecord:
-    """By name, by the path that it came from, or by the start of its SHA-256."""
+def find(records: list[TapeRecord], wanted: str, prefer: Callable[[TapeRecord], bool] | None = None) -> TapeRecord:
+    """By name, by the path that it came from, or by the start of its SHA-256. `prefer` narrows several matches."""
     for matches in (
         lambda record: wanted in (record.key, record.source, record.name),
         lambda record: len(wanted) >= _SHORTEST_HASH and record.key.startswith(wanted.lower()),
@@ -165,6 +166,7 @@ def find(records: list[TapeRecord], wanted: str) -> TapeRecord:
         lambda record: os.path.basename(wanted.rstrip("/")) in (record.name, *record.other_names),
     ):
         found = list(filter(matches, records))
+        found = list(filter(prefer, found)) or found
         if len(found) == 1:
             return found[0]
         if found:

@@ -33,6 +33,20 @@ def pair(files: Files, wanted: str) -> tuple[TapeRecord, TapeRecord]:
     return old, new
 
 
+def corrected_by(files: Files, tapes: list[TapeRecord], wanted: str, new: str) -> TapeRecord:
+    """The tape that `wanted` names beside the one whose key is `new`. A withdrawn namesake makes it no less clear."""
+    is_in = any(tape.key == new and tape.state == "done" for tape in tapes)
+
+    def may_be_meant(tape: TapeRecord) -> bool:
+        if tape.state != "withdrawn":
+            return True
+        # The same command typed twice must not go on to withdraw another tape.
+        decision = decisions.standing(files, tape.key)
+        return is_in and decision is not None and decision.replaced_by == new
+
+    return catalog.find([tape for tape in tapes if tape.key != new] or tapes, wanted, may_be_meant)
+
+
 def replace(files: Files, old: TapeRecord, new: TapeRecord) -> Snapshot:
     """The old tape goes only when the new one is in."""
     if old.key == new.key:

@@ -142,6 +142,21 @@ def test_a_corrected_tape_is_flagged_and_replaces_the_old_one(crs):
     assert_same(contents(STORE), clean_run([tape]))
 
 
+def test_a_tape_is_replaced_twice_by_its_name(crs):
+    def live():
+        return [tape.sha256 for tape in open_store(STORE).tapes() if tape.state == "done"]
+
+    ingest(STORE, save("a.tap", simulated(length="11min")))
+    for length in ("12min", "13min"):
+        report = ingest(STORE, save("a.tap", simulated(length=length)))
+        for new in ("a.tap", report.sha256[:8]):
+            crs("replace", "a.tap", new)
+            assert live() == [report.sha256]
+    ingest(STORE, save("elsewhere/a.tap", simulated("1979-01-01", "11min")))
+    assert "2 tapes match" in crs("replace", "a.tap", "a.tap", expect=1).err
+    assert len(live()) == 2
+
+
 def test_only_a_name_undoes_a_rollback(crs):
     ingest(STORE, overlapping_tapes(1)[0])
     expected = contents(STORE)
