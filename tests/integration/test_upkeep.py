@@ -125,15 +125,16 @@ def test_gc_keeps_what_snapshots_need_and_every_tapes_bytes(crs, tapes):
     save(f"{STORE}/work/my-notes.txt", b"not made by crs")
     crs("withdraw", "t1.tap")
     expected, everything = contents(STORE), Files(STORE).list("").keys()
-    assert "Deleted 0 files" in crs("gc", "--min-age", "0s").out
-    doomed = crs(*COLLECT_ALL, "--dry-run").out.splitlines()[:-1]
+    assert "Deleted 0 files" in crs("gc", "--min-age", "0s", "--delete-only").out
+    doomed = crs(*COLLECT_ALL, "--delete-only", "--dry-run").out.splitlines()[:-1]
     assert Files(STORE).list("").keys() == everything
     assert "Deleted 0 files" in crs("gc", "--keep", "1").out
-    crs(*COLLECT_ALL)
+    crs(*COLLECT_ALL, "--delete-only")
     deleted = everything - Files(STORE).list("").keys()
     assert sorted(Files(STORE).url_of(path) for path in deleted) == doomed
     assert {path.split("/")[0] for path in deleted} == {"stages", "work", "ency"}
     assert "work/my-notes.txt" not in deleted
+    crs(*COLLECT_ALL)
     assert_same(contents(STORE), expected)
     assert_sound(STORE)
     assert "can no longer be read" in crs("rollback", 3, expect=1).err

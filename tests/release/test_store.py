@@ -121,6 +121,18 @@ def test_a_tape_that_overlaps_is_merged_and_can_be_rolled_back(release):
     assert contents(release) == latest(release)
 
 
+def test_it_is_whole_after_gc_has_compressed_its_tapes(release):
+    tapes = {path.name: path.read_bytes() for path in Path(STORE, "tapes").iterdir()}
+    assert f"Compressed {len(tapes)} tapes" in crs("gc", "--keep", "99", "--min-age", "0s", "--store", STORE)
+    assert " 0 problems" in crs("verify", "--store", STORE)
+    assert contents(release) == latest(release)
+    for moment, found in release["provenance"].items():
+        assert answers.provenance(STORE, *moment.split()) == found
+    for sha256, data in tapes.items():
+        crs("retrieve", sha256, "-o", sha256, "--store", STORE)
+        assert Path(sha256).read_bytes() == data
+
+
 def test_a_changed_value_or_a_lost_row_is_noticed(release):
     rates = import_module("crs_core").open_store(STORE).table("isee3", "rates")
     rates = rates.select(list(release["columns"]["isee3 rates"]))
