@@ -81,6 +81,10 @@ def standing(files: Files, sha256: str) -> Decision | None:
     return read(files, chain[-1]) if chain else None
 
 
+def all_standing(files: Files) -> dict[str, Decision]:
+    return {sha256: read(files, chain[-1]) for sha256, chain in chains(files).items()}
+
+
 def earlier_merge(files: Files, sha256: str, work: str) -> Merged | None:
     for path in chains(files, sha256).get(sha256, [])[::-1]:
         try:

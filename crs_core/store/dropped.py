@@ -50,9 +50,9 @@ def beyond_recall(files: Files, work: str, trust_own_notes: bool = False) -> Sto
     """The fault of WORK whose frames are gone, and of whose tape this release makes other ones. Damage is not that."""
     with suppress(StoreError):
         folder = outputs.read_manifest(files, work).recipe.input_from(STAGE)
-        if not (folder and (note := note_of(files, folder))) or (
-            trust_own_notes and note.code_version == code_version()
-        ):
+        if folder is None or (note := note_of(files, folder)) is None:
+            return None
+        if trust_own_notes and note.code_version == code_version():
             return None
         gone = any(files.size(outputs.table_path(folder, name)) is None for name in note.digests)
         if gone and _digests(extract_again(files, folder)) != note.digests:

@@ -8,6 +8,7 @@ from crs_core.basics.arrays import Array
 from crs_core.reduction.format import Facts
 from crs_core.store import work
 from crs_core.store.files import Files
+from crs_core.store.kin import rank
 from crs_core.store.outputs import read_table
 from crs_core.store.snapshots import Member
 from crs_core.store.splice import Tables
@@ -21,7 +22,7 @@ class RowRule:
         self._files = files
 
     def plan(self, member: Member, index: int, rivals: list[Member]) -> Plan:
-        better = sorted((each for each in rivals if _rank(each) > _rank(member)), key=_rank)
+        better = sorted((each for each in rivals if rank(each) > rank(member)), key=rank)
         own = work.read_part(self._files, member, index) if better else {}
         return [each for each in better if any(self._beaten(name, rows, [each]).any() for name, rows in own.items())]
 
@@ -48,7 +49,3 @@ class RowRule:
             theirs = read_table(self._files, work.own_files(rival, 0)[rival.parts[0].tables.index(name)], keys)
             beaten[tables.to_numpy(numbered.join(theirs.cast(plain), keys, join_type="left semi")["row"])] = True
         return beaten
-
-
-def _rank(member: Member) -> tuple[str, str]:
-    return member.name, member.sha256

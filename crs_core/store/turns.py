@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 
 from crs_core.basics.errors import CrsError, PassingFault
+from crs_core.store.catalog import has_died
 from crs_core.store.files import Files
 
 LEASE_SECONDS = 900.0
@@ -126,12 +127,7 @@ def _pause() -> None:
 
 def _has_died(flag: re.Match[str]) -> bool:
     """Known only for this machine's processes."""
-    if flag["host"] != _HOST or os.name != "posix":
+    if flag["host"] != _HOST:
         return False
-    if int(flag["pid"]) == os.getpid():
-        return flag[0] not in _raised_here
-    try:
-        os.kill(int(flag["pid"]), 0)
-    except OSError as error:
-        return isinstance(error, ProcessLookupError)
-    return False
+    pid = int(flag["pid"])
+    return flag[0] not in _raised_here if pid == os.getpid() else has_died(socket.gethostname(), pid)

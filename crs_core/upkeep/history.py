@@ -75,8 +75,7 @@ def rollback(files: Files, number: int) -> tuple[Snapshot, list[TapeRecord]]:
 
 def _decide_rollback(files: Files, target: Snapshot, tapes: dict[str, TapeRecord]) -> None:
     wanted, present = {each.sha256: each for each in target.members()}, snapshots.latest(files).values("sha256")
-    standing = {sha256: decisions.read(files, chain[-1]) for sha256, chain in decisions.chains(files).items()}
-    for sha256, old in standing.items():
+    for sha256, old in decisions.all_standing(files).items():
         if (member := wanted.get(sha256)) is None:
             if old.live or sha256 in present:
                 decisions.amend(files, sha256, "rollback", withdrawn=True)

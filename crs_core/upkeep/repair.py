@@ -89,7 +89,7 @@ class _Repair:
 
     def run(self) -> None:
         self._mend_decisions()
-        standing = self._standing()
+        standing = decisions.all_standing(self._files)
         for sha256, decision in standing.items():
             self._mend_bytes(sha256, decision)
         # All outputs come first, because a merge reads those of a tape's neighbours.
@@ -111,9 +111,6 @@ class _Repair:
                 f"no record tells of {self._files.url_of(originals.tape_path(sha256))}, so it is left out; "
                 f"`crs retrieve {sha256} -o FILE` and `crs run FILE` put it in"
             )
-
-    def _standing(self) -> dict[str, Decision]:
-        return {key: decisions.read(self._files, chain[-1]) for key, chain in decisions.chains(self._files).items()}
 
     def _mend_decisions(self) -> None:
         files, chains = self._files, decisions.chains(self._files)
@@ -137,11 +134,10 @@ class _Repair:
 
     def _mend_bytes(self, sha256: str, decision: Decision) -> None:
         faults = originals.states(self._files, sha256).values()
-        if faults and not any(faults):
-            return
-        if not all(faults):
-            originals.keep(self._files, sha256, originals.stored_bytes(self._files, sha256))
-            self._say(f"Mended one copy of {decision.name} from the other")
+        if None in faults:  # one copy is sound
+            if any(faults):
+                originals.keep(self._files, sha256, originals.stored_bytes(self._files, sha256))
+                self._say(f"Mended one copy of {decision.name} from the other")
             return
         with suppress(TapeError, PassingFault):
             data = read_tape(decision.source, self._settings.limits)
@@ -179,7 +175,8 @@ class _Repair:
     def _mend_latest(self) -> None:
         files = self._files
         while True:
-            base, standing, tapes = snapshots.newest_readable(files), self._standing(), catalog.load_all(files)
+            base, standing = snapshots.newest_readable(files), decisions.all_standing(files)
+            tapes = catalog.load_all(files)
             known = [tape.snapshot or 0 for tape in tapes] + [d.merged.snapshot for d in standing.values() if d.merged]
             top = max([0, *snapshots.numbers(files), *known])
             # Each snapshot follows from a decision, so a hint that leads by more is itself damaged.
@@ -236,7 +233,7 @@ class _Repair:
 
     def _mend_catalog(self) -> None:
         files, records = self._files, {tape.key: tape for tape in catalog.load_all(self._files)}
-        for sha256, decision in self._standing().items():
+        for sha256, decision in decisions.all_standing(files).items():
             tape = records.get(sha256)
             tape = None if tape is None or tape.unreadable else tape
             if decision.withdrawn:
