@@ -70,23 +70,30 @@ def flip(path):
 @pytest.fixture(scope="module")
 def made(tmp_path_factory):
     folder = tmp_path_factory.mktemp("packing")
-    tapes = overlapping_tapes(4, folder / "tapes")
-    clean_run(tapes[:3], str(folder / STORE))
-    return folder / STORE, tapes
+    tapes = overlapping_tapes(3, folder / "tapes")
+    clean_run(tapes[:2], str(folder / STORE))
+    shutil.copytree(folder / STORE, folder / "all")
+    return folder / STORE, tapes, clean_run(tapes[2:], str(folder / "all"))
+
+
+@pytest.fixture
+def whole(made):
+    """What all three tapes give with no gc."""
+    return made[2]
 
 
 @pytest.fixture
 def tapes(made):
-    """The first three are in the store."""
+    """The first two are in the store."""
     shutil.copytree(made[0], STORE)
     return made[1]
 
 
 def test_a_tape_comes_back_with_crs_and_without(crs, tapes):
     crs("withdraw", "t0.tap")
-    assert "Compressed 3 tapes and dropped 3 files of frames" in crs(*GC).out
-    assert sorted(Path(STORE, "tapes").iterdir()) == sorted(map(compressed, tapes[:3]))
-    for tape in tapes[:3]:
+    assert "Compressed 2 tapes and dropped 2 files of frames" in crs(*GC).out
+    assert sorted(Path(STORE, "tapes").iterdir()) == sorted(map(compressed, tapes[:2]))
+    for tape in tapes[:2]:
         assert sha256(tape) in crs("retrieve", tape.name, "-o", tape.name).out
         assert Path(tape.name).read_bytes() == tape.read_bytes()
         assert pa.input_stream(compressed(tape), compression="zstd").read() == tape.read_bytes()
@@ -94,8 +101,8 @@ def test_a_tape_comes_back_with_crs_and_without(crs, tapes):
     assert "is not this tape" in crs("retrieve", "t0.tap", "-o", "t1.tap", expect=1).err
     assert Path("t1.tap").read_bytes() == tapes[1].read_bytes()
     shutil.rmtree(f"{STORE}/catalog")
-    crs("retrieve", sha256(tapes[2]), "-o", "uncatalogued")
-    assert Path("uncatalogued").read_bytes() == tapes[2].read_bytes()
+    crs("retrieve", sha256(tapes[1]), "-o", "uncatalogued")
+    assert Path("uncatalogued").read_bytes() == tapes[1].read_bytes()
 
 
 def test_the_format_is_raised_only_with_the_first_such_change(crs, tapes):
@@ -103,7 +110,7 @@ def test_the_format_is_raised_only_with_the_first_such_change(crs, tapes):
     crs("gc")
     crs(*GC, "--delete-only")
     said = crs(*GC, "--dry-run").out
-    assert "Would compress 3 tapes and drop 3 files of frames" in said
+    assert "Would compress 2 tapes and drop 2 files of frames" in said
     assert (Files(STORE).list("").keys(), format_version()) == (before, 1)
     crs(*GC)
     gone = {Files(STORE).url_of(path) for path in before - Files(STORE).list("").keys()}
@@ -112,7 +119,8 @@ def test_the_format_is_raised_only_with_the_first_such_change(crs, tapes):
     assert "Compressed" not in crs(*GC).out
 
 
-def test_every_change_gives_what_it_would_have_given(crs, tapes):
+def test_every_change_gives_what_it_would_have_given(crs, tapes, whole):
+    ingest(STORE, tapes[2])
     traced = crs("provenance", *SHARED).out
     assert "united with" in traced
     crs(*GC)
@@ -120,26 +128,25 @@ def test_every_change_gives_what_it_would_have_given(crs, tapes):
     client = TestClient(web_app(STORE), base_url="http://127.0.0.1")
     assert client.get(f"/tapes/{sha256(tapes[1])}").status_code == 200
     crs("check", "t1.tap")
-    before = contents(STORE)
-    crs("withdraw", "t0.tap")
-    ingest(STORE, tapes[3])
+    crs("replace", "t0.tap", "t2.tap")
     assert_same(contents(STORE), clean_run(tapes[1:]))
     crs("rollback", 3)
     ingest(STORE, tapes[1])
-    assert_same(contents(STORE), before)
+    assert_same(contents(STORE), whole)
+    crs("withdraw", "t2.tap")
     other = NO_RETRIES.changed({"monitor.quality_level": 3})
-    assert len(rerun(STORE, settings=other, stale=True)) == 3
-    for tape in tapes[:3]:
+    assert len(rerun(STORE, settings=other, stale=True)) == 2
+    for tape in tapes[:2]:
         ingest("other", tape, other)
     assert_same(contents(STORE), contents("other"))
-    assert len(frames()) == 1
+    assert frames() == []
     assert not Path(STORE, originals.tape_path(sha256(tapes[1]))).exists()
     assert "Nothing needs repair" in crs("repair").out
 
 
 def test_frames_come_back_under_their_own_options_and_settings(crs):
     settings = NO_RETRIES.changed({"isee3.position_signed": not NO_RETRIES.isee3.position_signed})
-    tapes = [save(f"{each.name}.gz", gzip.compress(each.read_bytes())) for each in overlapping_tapes(3)]
+    tapes = [save(f"{each.name}.gz", gzip.compress(each.read_bytes())) for each in overlapping_tapes(2)]
     for tape in tapes:
         for store in (STORE, "plain"):
             ingest(store, tape, settings, trust_settings=True, container="simh")
@@ -160,7 +167,7 @@ def test_on_s3(crs, s3):
     assert_sound(store)
 
 
-@pytest.mark.parametrize("steps", [0, 1, 2, 3, 7, 8])
+@pytest.mark.parametrize("steps", [0, 1, 2, 5, 6])
 def test_a_kill_between_any_two_steps_loses_nothing(tapes, monkeypatch, steps):
     left = iter(range(steps))
 
@@ -179,9 +186,9 @@ def test_a_kill_between_any_two_steps_loses_nothing(tapes, monkeypatch, steps):
     assert format_version() == (2 if steps else 1)
     assert_sound(STORE)
     assert pack(Files(STORE), 0, False).problems == []
-    assert (frames(), len(Files(STORE).list("tapes"))) == ([], 3)
-    assert [originals.stored_bytes(Files(STORE), sha256(each)) for each in tapes[:3]] == [
-        each.read_bytes() for each in tapes[:3]
+    assert (frames(), len(Files(STORE).list("tapes"))) == ([], 2)
+    assert [originals.stored_bytes(Files(STORE), sha256(each)) for each in tapes[:2]] == [
+        each.read_bytes() for each in tapes[:2]
     ]
 
 
@@ -189,15 +196,15 @@ def test_a_kill_between_any_two_steps_loses_nothing(tapes, monkeypatch, steps):
     ("method", "folder", "action"),
     [("create", "tapes/", "gc"), ("read_if_present", "tapes/", "verify"), ("read", "stages/extract/", "merge")],
 )
-def test_a_gc_that_gets_in_just_before_a_read_or_a_write(tapes, monkeypatch, method, folder, action):
+def test_a_gc_that_gets_in_just_before_a_read_or_a_write(tapes, monkeypatch, method, folder, action, whole):
     real, waiting = getattr(Files, method), [True]
 
     def overtaken(files, path, *rest):
         if path.startswith(folder) and not path.endswith(".json") and waiting and waiting.pop():
-            assert len(pack(files, 0, False).frames) == 3
+            assert len(pack(files, 0, False).frames) == 2
         return real(files, path, *rest)
 
-    job = run_to_work(intake.new_job(str(tapes[3]), STORE, NO_RETRIES, TapeOptions()))
+    job = run_to_work(intake.new_job(str(tapes[2]), STORE, NO_RETRIES, TapeOptions()))
     monkeypatch.setattr(Files, method, overtaken)
     if action == "gc":
         assert pack(Files(STORE), 0, False).problems == []
@@ -205,7 +212,7 @@ def test_a_gc_that_gets_in_just_before_a_read_or_a_write(tapes, monkeypatch, met
         assert_sound(STORE)
     against_store.update_catalog(against_store.merge(job))
     assert not waiting
-    assert_same(contents(STORE), clean_run(tapes))
+    assert_same(contents(STORE), whole)
     assert_sound(STORE)
 
 
@@ -213,13 +220,13 @@ def test_the_plain_copy_stays_if_the_compressed_one_does_not_read_back(crs, tape
     real = Files.create
     with monkeypatch.context() as patch:
         patch.setattr(Files, "create", lambda files, path, data: real(files, path, data[:-5]))
-        assert crs(*GC, expect=1).err.count(".zst is damaged") == 3
-    assert len(Files(STORE).list("tapes")) == 6
+        assert crs(*GC, expect=1).err.count(".zst is damaged") == 2
+    assert len(Files(STORE).list("tapes")) == 4
     crs("verify", expect=1)
     assert "Mended one copy of t0.tap from the other" in crs("repair").out
     flip(compressed(tapes[0]))
     crs(*GC)
-    assert len(Files(STORE).list("tapes")) == 3
+    assert len(Files(STORE).list("tapes")) == 2
     assert_sound(STORE)
 
 
@@ -249,7 +256,7 @@ def test_all_comes_back_from_compressed_tapes_and_decisions(crs, tapes):
     crs("repair")
     assert_same(contents(STORE), expected)
     assert format_version() == 2
-    assert [each.size for each in open_store(STORE).tapes()] == [each.stat().st_size for each in tapes[:3]]
+    assert [each.size for each in open_store(STORE).tapes()] == [each.stat().st_size for each in tapes[:2]]
 
 
 def upgrade(monkeypatch, raised_by, changes_frames=True):
@@ -270,26 +277,26 @@ def test_frames_that_a_later_release_reads_differently_are_never_mixed_in(crs, t
     crs(*GC)
     before = contents(STORE)
     upgrade(monkeypatch, raised_by)
-    assert crs("verify", expect=1).err.count("reads their tape differently") == 3
+    assert crs("verify", expect=1).err.count("reads their tape differently") == 2
     with pytest.raises(StoreError, match="reads their tape differently; run `crs repair`"):
-        ingest(STORE, tapes[3])
+        ingest(STORE, tapes[2])
     assert_same(contents(STORE), before)
-    assert crs("repair").err.count("its numbers may differ") == 3
+    assert crs("repair").err.count("its numbers may differ") == 2
     assert set(states(STORE).values()) == {"done"}
     assert_same(contents(STORE), clean_run(tapes))
     if raised_by:
-        assert_same(contents(STORE, as_of=3), before)
+        assert_same(contents(STORE, as_of=2), before)
 
 
-def test_a_later_release_that_reads_them_alike_needs_no_repair(crs, tapes, monkeypatch):
+def test_a_later_release_that_reads_them_alike_needs_no_repair(crs, tapes, whole, monkeypatch):
     crs(*GC)
     upgrade(monkeypatch, 1, changes_frames=False)
     assert_sound(STORE)
-    ingest(STORE, tapes[3])
-    assert_same(contents(STORE), clean_run(tapes))
+    ingest(STORE, tapes[2])
+    assert_same(contents(STORE), whole)
 
 
 def test_frames_that_this_release_cannot_make_again_are_kept(crs, tapes, monkeypatch):
     upgrade(monkeypatch, 1)
-    assert "Compressed 3 tapes and dropped 0 files" in crs(*GC).out
-    assert len(frames()) == 3
+    assert "Compressed 2 tapes and dropped 0 files" in crs(*GC).out
+    assert len(frames()) == 2
