@@ -16,7 +16,7 @@ from crs_core import open_store
 from crs_core.basics.user_times import MS_PER_DAY, to_ms
 from crs_core.missions.simulators import simulate
 from crs_core.pipeline.in_memory import reduce_tape
-from crs_core.pipeline.opening import open_tape
+from crs_core.reading.opening import open_tape
 from crs_core.settings.schema import Limits
 from crs_core.simulation.scenario import Scenario
 from crs_core.tapes import simh
