@@ -1,7 +1,6 @@
 """CALIBRATE: each analyzer's gain and offset, fitted to the tracks of the stored events."""
 
 from collections.abc import Iterator, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -202,8 +201,7 @@ def calibrate(
         stacks.setdefault(mode.stack, []).append(mode)
     fits = []
     for n in range(len(selection)):
-        period = copy(selection)
-        period.edges = selection.edges[n : n + 2]
+        period = selection.with_edges(selection.edges[n : n + 2])
         fits += [each if every is None else _without_examples(each) for each in _fit_period(period, stacks)]
     notes = [*selection.notes, *_notes(fits, every is not None)]
     named = {each.name for mode in modes for each in mode.stack.analyzers}

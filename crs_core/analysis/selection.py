@@ -86,6 +86,12 @@ class Selection:
             fine.edges, fine.step = np.union1d(self.edges, starts[starts > self._held[0] - length]), length
         return fine, np.searchsorted(self.edges, fine.edges[:-1], side="right") - 1
 
+    def with_edges(self, edges: Array) -> "Selection":
+        """Other intervals within the same period. The notes are shared."""
+        other = copy(self)
+        other.edges = edges
+        return other
+
     def for_pulse_heights(self) -> "Selection":
         """The same, less the times when a detector that gives a rate's pulse heights is off. The notes are shared."""
         strict = copy(self)
@@ -124,7 +130,8 @@ class Selection:
 
         for rows in self._rows("events", names + ["time"] * (not self._by_volume), usable):
             for rate, data_type in wanted.items():
-                yield rate, take(rows, (rows["data_type"] == data_type) & self._in_state(rate, rows))
+                own = take(rows, np.flatnonzero(rows["data_type"] == data_type))
+                yield rate, own if (in_state := self._in_state(rate, own)).all() else take(own, in_state)
 
     def chapters(self, columns: list[str]) -> Iterator[Columns]:
         if not self._by_volume:
@@ -203,8 +210,12 @@ class Selection:
         return map(readouts.unpack, _gathered(pieces))
 
     def _placed(self, rows: Columns, time: Array) -> Columns:
-        interval = np.searchsorted(self.edges, time, side="right") - 1
-        return take(rows | {"interval": interval}, (interval >= 0) & (interval < len(self)))
+        # Many rows in turn share a time.
+        starts = np.flatnonzero(np.diff(time, prepend=time[:1] - 1))
+        of_runs = np.searchsorted(self.edges, time[starts], side="right") - 1
+        rows = rows | {"interval": (interval := np.repeat(of_runs, np.diff(starts, append=len(time))))}
+        inside = (interval >= 0) & (interval < len(self))
+        return rows if inside.all() else take(rows, inside)
 
     def _in_state(self, rate: Rate, rows: Columns) -> Array:
         return self._states.hold(rate, rows, self._pulse_heights)
