@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,10 +32,7 @@ Expression = Operation | Rate | float
 def parse(text: str, names: Sequence[str], conditions: Sequence[list[Term]]) -> Expression:
     if len(text) > _LONGEST:
         raise UsageError(f"an expression may have {_LONGEST} characters")
-    # Some names hold a plus or brackets, so the known ones are tried first, longest first.
-    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
-    pattern = rf"(?:{known})(?![\w(.])(?:\s*\[[^\]]*\])?|{_NUMBER}|\w+(?:\(\d+\))?|\S"
-    tokens = re.findall(pattern, text.upper().replace("−", "-"))[::-1]
+    tokens = _token(tuple(names)).findall(text.upper().replace("−", "-"))[::-1]
 
     def complain(what: str) -> UsageError:
         return UsageError(f"{text!r}: {what}; write it like IAS, IAS/1.2, IAS+IIAS or IAS/IBSP")
@@ -150,6 +148,13 @@ def _span(node: Expression, spans: Mapping[Rate, tuple[Array, Array]]) -> tuple[
         c, d = ratio(apart, c), ratio(apart, d)
     corners = np.array([a * c, a * d, b * c, b * d])
     return corners.min(axis=0), corners.max(axis=0)
+
+
+@lru_cache(8)
+def _token(names: tuple[str, ...]) -> re.Pattern[str]:
+    # Some names hold a plus or brackets, so the known ones are tried first, longest first.
+    known = "|".join(re.escape(name) for name in sorted(names, key=len, reverse=True))
+    return re.compile(rf"(?:{known})(?![\w(.])(?:\s*\[[^\]]*\])?|{_NUMBER}|\w+(?:\(\d+\))?|\S")
 
 
 def _rate(token: str, names: Sequence[str], conditions: Sequence[list[Term]]) -> Rate:
