@@ -1,46 +1,22 @@
 """One band's events and rates, pooled over its modes in each stretch and averaged over each interval."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
-from crs_core.analysis import poisson, sampling
+from crs_core.analysis import band_parts, poisson, sampling
+from crs_core.analysis.band_parts import Band, Cover, Source
+from crs_core.analysis.judging import Moments
 from crs_core.analysis.results import ratio
-from crs_core.analysis.selection import Rate
-from crs_core.basics.arrays import Array
-from crs_core.response import tracks
-from crs_core.response.acceptance import Weights, acceptance, spill
-from crs_core.response.identity import Identified
-from crs_core.response.species import HELIUM_3, Species, means_all_isotopes, species_named
-from crs_core.response.stack import Mode, Stack
+from crs_core.basics.arrays import Array, run_starts
+from crs_core.response.acceptance import spill
 
 _unknown = partial(np.zeros, (0, 0))
 # With fewer rivals than this for each event, it is not worth working out how many of them stray.
 _FEW_RIVALS = 0.05
-_LAST_RESORT = 1e-3
-_WIDEST_PENETRATING = 1.35
-
-
-@dataclass(frozen=True)
-class Band:
-    """A species in adjoining energy bins, as some modes see it."""
-
-    species: Species
-    edges: tuple[float, ...]
-    modes: tuple[Mode, ...]
-    all_isotopes: bool = False
-
-    @classmethod
-    def named(cls, name: str, edges: Iterable[float], modes: Iterable[Mode]) -> "Band":
-        return cls(species_named(name), tuple(edges), tuple(modes), means_all_isotopes(name))
-
-    @property
-    def name(self) -> str:
-        return self.species.symbol if self.all_isotopes else self.species.name
 
 
 @dataclass(frozen=True)
@@ -63,15 +39,6 @@ class Intensities:
 
 
 @dataclass(frozen=True)
-class Source:
-    """A rate's events, while its condition takes those with two parameters or while it does not."""
-
-    rate: Rate
-    stack: Stack
-    shallow: bool
-
-
-@dataclass(frozen=True)
 class Counter:
     """What a rate did in each stretch."""
 
@@ -85,97 +52,67 @@ class Counter:
 
 
 class BandTally:
-    """A band, cut into parts wherever a rate's modes begin or end, and its sums over each interval."""
+    """A band's sums over each interval. Until the result, a row is a bin or a part of one, and a column is a time."""
 
     def __init__(self, band: Band, intervals: int) -> None:
         self.band = band
-        self._spans = spans = _spans(band)
-        ends = [end for _, own in spans.values() for span in own for end in span]
-        floors = {each: _floor_of_isotopes(band, mode, each.shallow) for each, (mode, _) in spans.items()}
-        ends += [*floors.values(), *_inner_cuts(band)]
-        self.cuts = cuts = np.unique(np.clip([*band.edges, *ends], band.edges[0], band.edges[-1]))
-        self.weights: dict[Source, list[Weights | None]] = {}
-        for source, (mode, own) in spans.items():
-            if any(covered := [any(a <= low < b for a, b in own) for low in cuts[:-1]]):
-                seen = acceptance(mode, band.species, (2, 3) if source.shallow else (3,), band.all_isotopes)
-                self.weights[source] = [seen.weights(*cuts[n : n + 2]) if c else None for n, c in enumerate(covered)]
-        self._favour = {each: np.where(cuts[:-1] < floor, _LAST_RESORT, 1) for each, floor in floors.items()}
-        self._firsts = np.searchsorted(cuts, band.edges[:-1])
-        self._sums: dict[str, Array] = defaultdict(lambda: np.zeros((intervals, len(self._firsts))))
-        self._moments: dict[Source, Array] = {}
+        self._cuts, self.covers = band_parts.cut(replace(band, edges=tuple(band.edges), modes=tuple(band.modes)))
+        self._sums: dict[str, Array] = defaultdict(lambda: np.zeros((len(band.edges) - 1, intervals)))
 
-    def add_events(self, source: Source, found: Identified, usable: Array, stretch: Array, stretches: int) -> None:
-        """Keeps, for each stretch and part: the events, the sums of their weights and their squares, and the rivals."""
-        if source not in self._moments:
-            self._moments[source] = np.zeros((4, stretches, len(self.cuts) - 1))
-        *moments, rivals = self._moments[source]
-        chosen = np.flatnonzero(usable & (found.own | found.rival))
-        energy, own, stretch = found.energy[chosen], found.own[chosen], stretch[chosen]
-        for part, weights in enumerate(self.weights[source]):
-            if weights:
-                inside = (energy >= weights.low) & (energy < weights.high)
-                weight = weights.of(energy[rows := inside & own])
-                for power, target in enumerate(moments):
-                    target[:, part] += np.bincount(stretch[rows], weight**power, stretches)
-                rivals[:, part] += np.bincount(stretch[inside & ~own], None, stretches)
-
-    def add_stretches(self, counters: Mapping[Source, Counter], interval: Array) -> None:
-        """Pools the sources in each stretch, and adds that to its interval. The events kept are then forgotten."""
-        pools, time = {}, np.zeros((len(interval), len(self.cuts) - 1))
-        for source in self.weights:
+    def add_stretches(
+        self, counters: Mapping[Source, Counter], moments: Mapping[Cover, Moments], interval: Array
+    ) -> None:
+        """Pools the sources in each stretch, and adds that to its interval."""
+        served, (pooled, time) = {}, np.zeros((2, len(self._cuts) - 1, len(interval)))
+        for source, cover in self.covers.items():
             own = counters[source]
-            pools[source] = np.outer(
-                own.seconds * sampling.steady_share(own.analysed, own.counts),
-                self._factors(source, "worth") * self._favour[source],
-            )
-            time = np.maximum(time, own.present[:, None] * (pools[source] > 0))
-        pooled = sum(pools.values(), np.zeros(time.shape))
+            served[source] = own.seconds * sampling.steady_share(own.analysed, own.counts)
+            pooled[cover.parts] += np.outer(cover.worth * cover.favour, served[source])
+            time[cover.parts] = np.maximum(time[cover.parts], own.present * (served[source] > 0))
         # A bin has data only while all its parts do.
-        time = np.minimum.reduceat(time, self._firsts, axis=1)
-        np.add.at(self._sums["time"], interval, time)
-        time = np.repeat(time, np.diff(self._firsts, append=len(self.cuts) - 1), axis=1)
-        for source, pool in pools.items():
-            if pool.any():
-                self._add_source(source, counters[source], time * or_zero(pool, pooled), interval)
-        self._moments = {}
+        time = np.stack(
+            [each.min(axis=0) for each in np.split(time, np.searchsorted(self._cuts, self.band.edges[1:-1]))]
+        )
+        self._add("time", np.arange(len(time)), interval, time)
+        for source, cover in self.covers.items():
+            pool = np.outer(cover.worth * cover.favour, served[source])
+            if (share := time[cover.bins] * or_zero(pool, pooled[cover.parts])).any():
+                self._add_source(cover, counters[source], moments[cover], share, interval)
 
-    def _add_source(self, source: Source, own: Counter, share: Array, interval: Array) -> None:
-        rows = np.flatnonzero(share.any(axis=1))
-        share, interval, lender = share[rows], interval[rows], own.lender[rows]
-        counts, seconds, analysed = own.counts[rows], own.seconds[rows], own.analysed[rows]
-        moments = self._moments.get(source, np.zeros((4, len(own.counts), share.shape[1])))
-        self._add("events", interval, moments[0, rows] * (share > 0))
+    def _add_source(self, cover: Cover, own: Counter, moments: Moments, share: Array, interval: Array) -> None:
+        used = np.flatnonzero(share.any(axis=0))
+        share, interval, lender = share.take(used, axis=1), interval[used], own.lender[used]
+        counts, seconds, analysed = own.counts[used], own.seconds[used], own.analysed[used]
+        self._add("events", cover.bins, interval, moments.events.take(used, axis=1) * (share > 0))
         # Where the rate counted nothing, the analyzer missed nothing.
         live = seconds * np.where(counts > 0, or_zero(np.maximum(analysed, 1), counts), 1)
-        widths, used = np.diff(self.cuts), (share > 0) * (lender == rows)[:, None]
-        self._add("exposure", interval, np.outer(live, self._factors(source, "geometry") * widths) * used)
-        self._add("grain", interval, or_zero(share**2 * widths, np.outer(live, self._factors(source, "worth"))))
+        exposure = np.outer(cover.geometry * cover.widths, live * (lender == used))
+        self._add("exposure", cover.bins, interval, exposure * (share > 0))
+        self._add("grain", cover.bins, interval, or_zero(share**2 * cover.widths[:, None], np.outer(cover.worth, live)))
         # Events that are lent within an interval count more than once, and their scatter with them.
         pairs, pair = np.unique(interval * len(own.counts) + lender, return_inverse=True)
         interval, lender = np.divmod(pairs, len(own.counts))
-        analysed, scale = own.analysed[lender], np.zeros((len(pairs), share.shape[1]))
-        np.add.at(scale, pair, share * or_zero(counts / seconds, analysed[pair])[:, None])
-        total, squares = (
-            np.add.reduceat(scale**power * moments[power, lender], self._firsts, axis=1) for power in (1, 2)
-        )
-        if (moments[3] > _FEW_RIVALS * np.maximum(moments[0], 1)).any():
-            each = or_zero(
-                spill(self._spans[source][0], self.band.species, self.cuts), self._factors(source, "geometry")
-            )
-            self._add("strays", interval, scale * moments[3, lender] * each)
+        analysed = own.analysed[lender]
+        scale = np.stack([np.bincount(pair, each) for each in share * or_zero(counts / seconds, analysed[pair])])
+        if (moments.rivals > _FEW_RIVALS * np.maximum(moments.events, 1)).any():
+            each = or_zero(spill(cover.mode, self.band.species, self._cuts)[cover.parts], cover.geometry)
+            self._add("strays", cover.bins, interval, scale * moments.rivals.take(lender, axis=1) * each[:, None])
+        bins, total = _by_bin(cover.bins, scale * moments.weights.take(lender, axis=1))
+        _, squares = _by_bin(cover.bins, scale**2 * moments.squares.take(lender, axis=1))
         # The events in the bin are a part of those analysed, so their scatter is binomial; R's is Poisson.
         binomial = or_zero(1 - or_zero(analysed, np.bincount(pair, counts)), analysed - 1)
-        np.add.at(self._sums["value"], interval, total)
-        np.add.at(self._sums["variance"], interval, squares - binomial[:, None] * (total**2 - squares))
+        self._add("value", bins, interval, total)
+        self._add("variance", bins, interval, squares - binomial * (total**2 - squares))
 
-    def _factors(self, source: Source, name: str) -> Array:
-        return np.array([getattr(each, name) if each else 0.0 for each in self.weights[source]])
-
-    def _add(self, name: str, interval: Array, by_part: Array) -> None:
-        np.add.at(self._sums[name], interval, np.add.reduceat(by_part, self._firsts, axis=1))
+    def _add(self, name: str, bins: Array, interval: Array, values: Array) -> None:
+        """`bins` names each row's, and `interval` each column's. Neither ever falls."""
+        starts = run_starts(interval)
+        bins, sums = _by_bin(bins, np.add.reduceat(values, starts, axis=1, dtype=float))
+        self._sums[name][np.ix_(bins, interval[starts])] += sums
 
     def result(self, lengths: Array) -> Intensities:
-        sums, widths = self._sums, np.diff(self.band.edges)
+        sums = {name: self._sums[name].T for name in "time value variance grain events exposure strays".split()}
+        widths = np.diff(self.band.edges)
         scale = ratio(np.array(1), sums["time"] * widths)
         value, variance = sums["value"] * scale, np.maximum(sums["variance"], 0) * scale**2
         error, lower, upper = uncertainty(value, variance, sums["grain"] * scale**2)
@@ -184,35 +121,12 @@ class BandTally:
         return Intensities(value, error, events, lower, upper, exposure, coverage, sums["strays"] * scale)
 
 
-def _spans(band: Band) -> dict[Source, tuple[Mode, list[tuple[float, float]]]]:
-    """The energies that each source serves. A mode stands for its nominal range, whatever an event's depth."""
-    spans: dict[Source, tuple[Mode, list[tuple[float, float]]]] = {}
-    for mode in sorted(band.modes, key=lambda mode: mode.parameters):
-        if not (span := tracks.limits(mode, band.species)):
-            continue
-        stack = mode.stack
-        sources = [Source(Rate(mode.rate), stack, True), Source(Rate(mode.rate, mode.deleted_terms), stack, True)]
-        if stack.needs_third:
-            sources.append(Source(Rate(mode.rate, frozenset({stack.detectors[2].name})), stack, True))
-            sources += [Source(Rate(mode.rate), stack, False)] * (mode.parameters == 3)
-        for source in dict.fromkeys(sources):
-            own = spans.setdefault(source, (mode, []))[1]
-            own.append((own.pop()[0], span[1]) if own and own[-1][1] >= span[0] else span)
-    return spans
-
-
-def _inner_cuts(band: Band) -> list[float]:
-    """Penetrating particles' energies are coarse, so one tilt of the weights does not serve a wide bin."""
-    least = min((mode.span[0] for mode in band.modes if mode.span), default=np.inf)
-    wide = [(low, high) for low, high in pairwise(band.edges) if low >= least]
-    steps = [int(np.ceil(np.log(high / low) / np.log(_WIDEST_PENETRATING))) for low, high in wide]
-    return [cut for ends, n in zip(wide, steps, strict=True) for cut in np.geomspace(*ends, n + 1)[1:-1]]
-
-
-def _floor_of_isotopes(band: Band, mode: Mode, shallow: bool) -> float:
-    """Helium-3 needs more MeV per nucleon to reach a detector. Below that, any other source serves all helium better."""
-    lighter = tracks.track(replace(mode, parameters=2 if shallow else 3), HELIUM_3) if band.all_isotopes else None
-    return float(lighter.energy[0]) if lighter else 0.0
+def _by_bin(bins: Array, by_part: Array) -> tuple[Array, Array]:
+    """The bins that the rows belong to, and the sum of each one's rows."""
+    starts = run_starts(bins)
+    if len(starts) == len(bins):
+        return bins, by_part
+    return bins[starts], np.stack([each.sum(axis=0) for each in np.split(by_part, starts[1:])])
 
 
 def uncertainty(value: Array, variance: Array, grain: Array) -> tuple[Array, Array, Array]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from crs_core.analysis import electrons, energy_bins, intensity, ratios
-from crs_core.analysis.bands import Band, Intensities
+from crs_core.analysis.band_parts import Band
+from crs_core.analysis.bands import Intensities
 from crs_core.analysis.energy_bins import Bin, BinChoice
 from crs_core.analysis.results import INTENSITY_UNITS, RATIO_UNITS
 from crs_core.analysis.selection import Selection

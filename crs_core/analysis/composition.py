@@ -82,10 +82,13 @@ def composition(
     for rate, events in selection.events(dict.fromkeys(Rate(mode.rate, None) for mode in chosen)):
         own = [mode for mode in chosen if mode.rate == rate.name]
         stack = own[0].stack
-        deep, signals = pulse_heights.is_deep(stack, events), pulse_heights.spread_signals(stack, events)
-        shown = pulse_heights.readable(stack, events) & np.isin(2 + deep, [mode.parameters for mode in own])
-        shown &= boxes.in_box(stack, nucleus, signals, deep) if nucleus else True
-        shown = cuts.apply(tags.text, shown, tags.keeps(events)) if tags.text else shown
+        deep = pulse_heights.is_deep(stack, events)
+        rows = np.flatnonzero(
+            pulse_heights.readable(stack, events) & np.isin(2 + deep, [each.parameters for each in own])
+        )
+        signals, deep = pulse_heights.spread_signals(stack, events, rows), deep[rows]
+        shown = boxes.in_box(stack, nucleus, signals, deep) if nucleus else np.ones(len(rows), bool)
+        shown = cuts.apply(tags.text, shown, tags.keeps(events)[rows]) if tags.text else shown
         counts += np.histogram(identity.position(stack, ladder, values, signals[:, shown], deep[shown]), edges)[0]
     names = ", ".join(dict.fromkeys(mode.name for mode in chosen))
     notes = selection.notes + cuts.notes() + [f"{names}: no such events in this period"] * (not counts.any())

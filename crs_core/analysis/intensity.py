@@ -7,22 +7,22 @@ its stretches', so a day's is the mean of its hours'.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from copy import copy
 
 import numpy as np
 
-from crs_core.analysis import doubts, pulse_heights, sampling
-from crs_core.analysis.bands import Band as Band
-from crs_core.analysis.bands import BandTally, Counter, Source
+from crs_core.analysis import doubts, judging, pulse_heights, sampling
+from crs_core.analysis.band_parts import Band as Band
+from crs_core.analysis.band_parts import Source
+from crs_core.analysis.bands import BandTally, Counter
 from crs_core.analysis.bands import Intensities as Intensities
 from crs_core.analysis.dead_time import seconds_of
+from crs_core.analysis.helium_peaks import HeliumPeaks
 from crs_core.analysis.results import ratio
 from crs_core.analysis.selection import Rate, Selection
 from crs_core.analysis.sums import Sums
 from crs_core.basics.arrays import Array, Columns
 from crs_core.basics.tape_dates import VOLUME_SECONDS
 from crs_core.missions.registry import MISSIONS, modes_of
-from crs_core.response import identity
 from crs_core.response.stack import Mode, Stack
 
 _STRETCHES_AT_ONCE = 20_000
@@ -54,19 +54,20 @@ def measure(
         return []
     stretches, interval = _stretches(selection.for_pulse_heights())
     tallies = [BandTally(band, len(selection)) for band in bands]
-    sources = list(dict.fromkeys(source for tally in tallies for source in tally.weights))
+    covers = [each for tally in tallies for each in tally.covers.items()]
+    sources = list(dict.fromkeys(source for source, _ in covers))
     factors = {telescope: each[interval] for telescope, each in (dead_time or {}).items()}
     factors |= _dead_time_factors(stretches, sources, dead_seconds) if dead_seconds else {}
     sums = stretches.sums(dict.fromkeys(source.rate for source in sources))
     witnesses = {source: _witnesses(selection.spacecraft, source) for source in sources}
     counted: dict[str, Array] = defaultdict(lambda: np.zeros(3))
-    peaks = doubts.HeliumPeaks()
+    peaks = HeliumPeaks()
     for first in range(0, len(stretches), _STRETCHES_AT_ONCE):
         rows = slice(first, first + _STRETCHES_AT_ONCE)
-        some = _with_edges(stretches, stretches.edges[first : rows.stop + 1])
+        some = stretches.with_edges(stretches.edges[first : rows.stop + 1])
         active = [each for each in sources if sums[each.rate].seconds[rows].any()]
         stacks = {rate: each.stack for each in active for rate in (each.rate, *witnesses[each])}
-        analysed, counters = _read_events(some, stacks, tallies, peaks), {}
+        (analysed, moments), counters = judging.read_events(some, stacks, covers, peaks), {}
         for source in sources:
             live = np.ones(len(some))
             if source.stack.telescope in factors:
@@ -78,7 +79,8 @@ def measure(
             lost = own.lender < 0
             counted[source.rate.name] += np.array([np.ones(len(some)), (own.analysed == 0) & ~lost, lost]) @ own.counts
         for tally in tallies:
-            tally.add_stretches(counters, interval[rows])
+            tally.add_stretches(counters, moments, interval[rows])
+        del moments, analysed, counters  # or they would stand beside the next ones
     found = [tally.result(np.diff(selection.edges)) for tally in tallies]
     for note in (*doubts.of_sampling(counted), *doubts.of_bands(bands, found), *peaks.notes()):
         selection.note(note)
@@ -91,15 +93,9 @@ def _stretches(selection: Selection) -> tuple[Selection, Array]:
         # An interval that is no multiple of a volume can still be far longer than one.
         pieces = -(-selection.step // (VOLUME_SECONDS * 1000))
         inner = selection.edges[:-1, None] + np.arange(pieces) * selection.step // pieces
-        stretches = _with_edges(stretches, np.union1d(np.minimum(inner, selection.edges[-1]), selection.edges))
+        stretches = stretches.with_edges(np.union1d(np.minimum(inner, selection.edges[-1]), selection.edges))
         interval = np.searchsorted(selection.edges, stretches.edges[:-1], side="right") - 1
     return stretches, interval
-
-
-def _with_edges(selection: Selection, edges: Array) -> Selection:
-    other = copy(selection)
-    other.edges = edges
-    return other
 
 
 def _dead_time_factors(stretches: Selection, sources: list[Source], asked: bool | float) -> dict[str, Array]:
@@ -124,30 +120,6 @@ def _witnesses(spacecraft: str, source: Source) -> list[Rate]:
         return []
     alike = [Rate(mode.rate) for mode in modes_of(spacecraft) if mode.stack.telescope == source.stack.telescope]
     return list(dict.fromkeys([source.rate, *alike]))
-
-
-def _read_events(
-    stretches: Selection, stacks: dict[Rate, Stack], tallies: list[BandTally], peaks: doubts.HeliumPeaks
-) -> dict[Rate, Array]:
-    """Hands the events to the tallies. Returns each rate's number in each stretch: with two parameters, and three."""
-    analysed: dict[Rate, Array] = defaultdict(lambda: np.zeros((2, len(stretches))))
-    for rate, events in stretches.events(stacks) if stacks else ():
-        stack, stretch = stacks[rate], events["interval"]
-        if not len(stretch):
-            continue
-        deep = pulse_heights.is_deep(stack, events)
-        analysed[rate] += np.bincount(deep * len(stretches) + stretch, None, 2 * len(stretches)).reshape(2, -1)
-        if not (takers := [(tally, each) for tally in tallies for each in tally.weights if each.rate == rate]):
-            continue
-        readable, signals = pulse_heights.readable(stack, events), pulse_heights.spread_signals(stack, events)
-        judged = {}
-        for tally, source in takers:
-            if (key := (source.stack, tally.band.species, tally.band.all_isotopes)) not in judged:
-                judged[key] = identity.identify(*key[:2], signals, deep, key[2])
-            tally.add_events(source, judged[key], readable & (deep | source.shallow), stretch, len(stretches))
-        for masses in [each.helium_masses for each in judged.values() if each.helium_masses is not None][:1]:
-            peaks.add(stack, masses[readable])
-    return analysed
 
 
 def _counter(sums: Sums, rows: slice, live: Array, analysed: Array, edges: Array) -> Counter:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, run_starts
+from crs_core.basics.arrays import Array, Columns, changes
 from crs_core.response import boxes
 from crs_core.response.stack import Stack
 
@@ -24,16 +24,27 @@ def is_deep(stack: Stack, events: Columns) -> Array:
     return stack.reads_third(events[stack.analyzers[2].column].astype(np.float64))
 
 
-def spread_signals(stack: Stack, events: Columns) -> Array:
-    """MeV, spread over each channel. The spread comes from the events themselves, so a query always gives the same."""
+def spread_signals(stack: Stack, events: Columns, rows: Array) -> Array:
+    """MeV of the events in those rows, spread over each channel.
+
+    The spread comes from the events themselves, so a query always gives the same.
+    """
     seed = events["volume"].astype(np.uint32)
     for name in ("tag", "pha1", "pha2", "pha3"):
         seed = (seed ^ events[name]) * np.uint32(0x9E3779B1)
         seed ^= seed >> 15
     # Events that are alike must not all move together.
-    order, repeat = np.argsort(seed, kind="stable"), np.empty(len(seed))
-    starts = run_starts(seed[order])
-    repeat[order] = np.arange(len(seed)) - np.repeat(starts, np.diff(starts, append=len(seed)))
-    places = (seed + repeat) * _STEPS
-    channels = np.stack([events[each.column] for each in stack.analyzers]).astype(np.float64)
-    return boxes.signals_of(stack, channels, places - np.floor(places))
+    places = (seed.take(rows) + _repeats(seed).take(rows)) * _STEPS
+    places -= np.floor(places)
+    channels = np.stack([events[each.column].take(rows) for each in stack.analyzers], dtype=np.float64)
+    return boxes.signals_of(stack, channels, places)
+
+
+def _repeats(seed: Array) -> Array:
+    """How often each has come before."""
+    # NumPy sorts 16 bits by radix, so two halves take a sixth of the time of the whole.
+    order = np.argsort(seed.astype(np.uint16), kind="stable")
+    order = order.take(np.argsort((seed >> 16).astype(np.uint16).take(order), kind="stable"))
+    rank, repeats = np.arange(len(seed)), np.empty(len(seed))
+    repeats[order] = rank - np.maximum.accumulate(rank * changes(seed.take(order)))
+    return repeats

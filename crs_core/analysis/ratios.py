@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from crs_core.analysis import expressions
-from crs_core.analysis.bands import Band, Intensities
+from crs_core.analysis.band_parts import Band
+from crs_core.analysis.bands import Intensities
 from crs_core.analysis.poisson import Estimate
 from crs_core.analysis.results import ratio
 from crs_core.basics.arrays import Array

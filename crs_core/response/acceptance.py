@@ -5,7 +5,7 @@ Energies are MeV per nucleon, and geometry factors cm² sr.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _MOST_TILT = 0.8
 _DOUBTFUL_G_CM2 = 4e-4 * SILICON_G_CM3
 _BAND_STEPS = 200
 _FAR = 0.3
+_WIDENINGS = (1, *np.geomspace(1.002, 1.5, 40))
 _GALACTIC_KNEE, _GALACTIC_INDEX = 800, 2.7
 
 
@@ -52,9 +53,6 @@ class Weights:
     worth: float
     """The factor that would give the same error if all events weighed alike."""
 
-    def of(self, energy: Array) -> Array:
-        return np.asarray(np.interp(np.log(energy), self.log_energy, self.weight))
-
 
 @dataclass(frozen=True)
 class Acceptance:
@@ -80,16 +78,15 @@ class Acceptance:
         that sum depend on the spectrum, so the weights are scaled and tilted until they give both the number of
         particles and their mean ln(energy). The slope of the spectrum then drops out to first order.
         """
-        factors = self._smoothed(self.by_measured, self.edges)
-        if not factors.any():
+        factors, least = self._measured_factors
+        if not least:
             return None
-        least = _LEAST_SHARE * np.quantile(factors[factors > 0], 0.75)
         step = np.log(high / low) / _BAND_STEPS
         logs = np.log(low) + step * (np.arange(_BAND_STEPS) + 0.5)
         particles = self.reference(np.exp(logs)) * step
         number, centre = particles.sum(), np.average(logs, weights=particles)
         # A sliver at a threshold, or in a dead layer, has next to no events of its own and takes those beside it.
-        for wider in (1, *np.geomspace(1.002, 1.5, 40)):
+        for wider in _WIDENINGS:
             first, last = np.maximum(np.log([low / wider, high * wider]), self.trusted_from)
             cuts = np.concatenate([[first], self.edges[(self.edges > first) & (self.edges < last)], [last]])
             events = np.diff(np.interp(cuts, self.edges, self.by_measured))
@@ -107,6 +104,12 @@ class Acceptance:
         weight *= number / (weight @ events)
         window = max(low / wider, np.exp(self.trusted_from)), high * wider
         return Weights(*window, middle, weight, events.sum() / number, number / (weight**2 @ events))
+
+    @cached_property
+    def _measured_factors(self) -> tuple[Array, float]:
+        """At each edge; and the least that an event is weighed by, or 0 if there are no events."""
+        factors = self._smoothed(self.by_measured, self.edges)
+        return factors, _LEAST_SHARE * float(np.quantile(factors[factors > 0], 0.75)) if factors.any() else 0.0
 
     def _smoothed(self, sums: Array, at: Array) -> Array:
         below, above = at - _SMOOTHING, at + _SMOOTHING

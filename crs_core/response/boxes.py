@@ -1,11 +1,13 @@
 """Which events belong to an element, and their energies, when particles arrive from all over the cone."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.response import rays
+from crs_core.response.lookup import Polyline
 from crs_core.response.species import ABUNDANT, ELEMENTS, Species
 from crs_core.response.stack import Stack
 
@@ -14,30 +16,27 @@ _POINTS = 800
 _MARGIN = 1.06
 
 
-def incident_energy(stack: Stack, species: Species, signals: Array, deep: Array) -> Array:
-    """Each event's MeV per nucleon, or NaN if it lies outside the element's box.
-
-    `deep` marks the events that reached the third detector.
-    """
-    return np.where(in_box(stack, species, signals, deep), energy_from(stack, species, signals), np.nan)
-
-
 def in_box(stack: Stack, element: Species, signals: Array, deep: Array) -> Array:
-    loss, residual = loss_and_residual(signals, deep)
+    """`deep` marks the events that reached the third detector."""
     inside = np.zeros(len(deep), bool)
-    for depth, rows in ((1, ~deep), (2, deep)):
-        grid, least, most = _box(stack, element, depth)
-        own, left = loss[rows], residual[rows]
-        inside[rows] = (own > np.interp(left, grid, least)) & (own <= np.interp(left, grid, most))
+    for depth, rows, loss, residual in by_depth(signals, deep):
+        least, most = _walls(stack, element, depth)
+        passed = least.knots.passed(residual)
+        inside[rows] = (loss > least(residual, passed)) & (loss <= most(residual, passed))
     return inside
 
 
 def energy_from(stack: Stack, species: Species, signals: Array) -> Array:
     """MeV per nucleon, from the sum of the signals and what is lost where there is none."""
-    energy, along = _track(stack, species, rays.secants(stack)[0])
-    # The sum falls a little while a particle stops in a dead layer.
-    seen, total = np.maximum.accumulate(along.sum(axis=0)) / species.nucleons, signals.sum(axis=0) / species.nucleons
-    return np.asarray(total + np.interp(total, seen, energy - seen))
+    total = signals.sum(axis=0) / species.nucleons
+    return np.asarray(total + _unseen(stack, species)(total))
+
+
+def by_depth(signals: Array, deep: Array) -> Iterator[tuple[int, Array, Array, Array]]:
+    """For the events that crossed one detector, and then two: that number, their rows, losses and residual energies."""
+    loss, residual = loss_and_residual(signals, deep)
+    for depth, rows in ((1, np.flatnonzero(~deep)), (2, np.flatnonzero(deep))):
+        yield depth, rows, loss.take(rows), residual.take(rows)
 
 
 def loss_and_residual(signals: Array, deep: Array) -> tuple[Array, Array]:
@@ -60,7 +59,21 @@ def _track(stack: Stack, species: Species, secant: float) -> tuple[Array, Array]
     return energy, stack.signals(stack.deposits(species, energy, secant))
 
 
+@lru_cache(256)
+def _unseen(stack: Stack, species: Species) -> Polyline:
+    """What the signals lack of the incident energy, against their sum, both per nucleon."""
+    energy, along = _track(stack, species, rays.secants(stack)[0])
+    # The sum falls a little while a particle stops in a dead layer.
+    seen = np.maximum.accumulate(along.sum(axis=0)) / species.nucleons
+    return Polyline(seen, energy - seen)
+
+
 @lru_cache(512)
+def _walls(stack: Stack, species: Species, depth: int) -> tuple[Polyline, Polyline]:
+    grid, least, most = _box(stack, species, depth)
+    return Polyline(grid, least), Polyline(grid, most)
+
+
 def _box(stack: Stack, species: Species, depth: int) -> tuple[Array, Array, Array]:
     """Residual energies, and the least and the most that the element loses in the first `depth` detectors.
 
@@ -97,6 +110,8 @@ def signals_of(stack: Stack, channels: Array, places: Array) -> Array:
 
     A channel can be as wide as an energy bin, so taking its middle would make a comb of a spectrum.
     """
-    signals = np.stack([each.mev(row) for each, row in zip(stack.analyzers, channels, strict=True)])
-    widths = np.array([[each.mev_per_channel] for each in stack.analyzers])
-    return np.asarray(np.maximum(signals + (signals > 0) * (places - 0.5) * widths, 0))
+    signals = np.empty(places.shape)
+    for analyzer, channel, place, signal in zip(stack.analyzers, channels, places, signals, strict=True):
+        middle = analyzer.mev(channel)
+        np.maximum(middle + (place - 0.5) * analyzer.mev_per_channel * (middle > 0), 0, out=signal)
+    return signals

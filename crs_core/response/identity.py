@@ -1,5 +1,6 @@
 """Which species each event is, and its mass or charge as a number."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -8,12 +9,21 @@ import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.response import boxes, penetrating, rays
+from crs_core.response.lookup import Polyline
 from crs_core.response.species import ELEMENTS, HELIUM_3, HELIUM_4, Species
 from crs_core.response.stack import Stack, ThroughStack
 
 MASS_CUT = 3.5
 _DEEPER = 3
 """A lighter nucleus passes through where a heavier one still stops, so its track is drawn for a deeper stack."""
+
+
+class Question(NamedTuple):
+    """Which events are of this species? Of a `ThroughStack`, only those that go its ways count."""
+
+    stack: Stack
+    species: Species
+    all_isotopes: bool = False
 
 
 class Identified(NamedTuple):
@@ -29,17 +39,32 @@ class Identified(NamedTuple):
 
 def identify(stack: Stack, species: Species, signals: Array, deep: Array, all_isotopes: bool = False) -> Identified:
     """`deep` marks the events that reached the third detector."""
-    if isinstance(stack, ThroughStack):
-        return Identified(*penetrating.identify(stack, species, signals))
+    return next(identify_each([Question(stack, species, all_isotopes)], signals, deep))
+
+
+def identify_each(questions: Sequence[Question], signals: Array, deep: Array) -> Iterator[Identified]:
+    """Of one rate's events. Those that penetrate are fitted once to each species, whatever the questions."""
+    fits: dict[Species, penetrating.Fit] = {}
+    for stack, species, all_isotopes in questions:
+        if isinstance(stack, ThroughStack):
+            pair = species, penetrating.rival_of(species)
+            fits |= {each: penetrating.fit(stack, each, signals) for each in pair if each not in fits}
+            yield Identified(*penetrating.verdict(stack, species, fits))
+        else:
+            yield _stopping(stack, species, signals, deep, all_isotopes)
+
+
+def _stopping(stack: Stack, species: Species, signals: Array, deep: Array, all_isotopes: bool) -> Identified:
     inside = boxes.in_box(stack, ELEMENTS[species.charge - 1], signals, deep)
     energy, nobody = boxes.energy_from(stack, species, signals), np.zeros(len(deep), bool)
     if species.charge != 2:
         return Identified(energy, inside, nobody)
-    masses = np.full(len(deep), np.nan)
-    masses[inside] = position(stack, (HELIUM_3, HELIUM_4), [3, 4], signals[:, inside], deep[inside])
+    masses, rows = np.full(len(deep), np.nan), np.flatnonzero(inside)
+    masses[rows] = position(stack, (HELIUM_3, HELIUM_4), [3, 4], signals.take(rows, axis=1), deep[rows])
     light = masses < MASS_CUT
     if all_isotopes:
-        energy[light] = boxes.energy_from(stack, HELIUM_3, signals[:, light])
+        rows = np.flatnonzero(light)
+        energy[rows] = boxes.energy_from(stack, HELIUM_3, signals.take(rows, axis=1))
         return Identified(energy, inside, nobody, masses)
     own = inside & (light == (species == HELIUM_3))
     return Identified(energy, own, inside & ~own, masses)
@@ -56,24 +81,25 @@ def position(stack: Stack, ladder: tuple[Species, ...], values: list[int], signa
 
     Between two tracks, and beyond the outermost, the value goes as a power of the loss.
     """
-    loss, residual = boxes.loss_and_residual(signals, deep)
-    rungs = np.empty((len(ladder), len(deep)))
-    for row, species in zip(rungs, ladder, strict=True):
-        for depth, rows in ((1, ~deep), (2, deep)):
-            row[rows] = np.interp(residual[rows], *_curve(stack, species, depth))
-    seen, logs = np.log(np.maximum(loss, 1e-6)), np.log(values)
-    below = np.clip((rungs < seen).sum(axis=0) - 1, 0, len(ladder) - 2)
-    low, high = (np.take_along_axis(rungs, (below + step)[None], axis=0)[0] for step in (0, 1))
-    steps = np.clip((seen - low) / np.maximum(high - low, 1e-9), -20, 20)
-    return np.asarray(np.exp(logs[below] + steps * np.diff(logs)[below]))
+    found, logs = np.empty(len(deep)), np.log(values)
+    for depth, rows, loss, residual in boxes.by_depth(signals, deep):
+        rungs = np.stack([_curve(stack, species, depth)(residual) for species in ladder])
+        seen = np.log(np.maximum(loss, 1e-6))
+        below, (low, high) = np.zeros(1, np.intp), rungs[:2]
+        if len(ladder) > 2:
+            below = np.clip((rungs < seen).sum(axis=0) - 1, 0, len(ladder) - 2)
+            low, high = np.take_along_axis(rungs, np.stack([below, below + 1]), axis=0)
+        steps = np.clip((seen - low) / np.maximum(high - low, 1e-9), -20, 20)
+        found[rows] = np.exp(logs[below] + steps * np.diff(logs)[below])
+    return found
 
 
 @lru_cache(1024)
-def _curve(stack: Stack, species: Species, depth: int) -> tuple[Array, Array]:
-    """Residual energies, and ln(the loss in the first `depth` detectors)."""
+def _curve(stack: Stack, species: Species, depth: int) -> Polyline:
+    """ln(the loss in the first `depth` detectors), against the residual energy."""
     # A particle that stops in the second detector is read as if that one went on.
     kept, last = stack.detectors[: 1 if depth == 1 else -1], stack.detectors[1 if depth == 1 else -1]
     thick = replace(last, thickness_mm=_DEEPER * sum(each.thickness_mm for each in stack.detectors[: len(kept) + 1]))
     deeper = replace(stack, detectors=(*kept, thick, *stack.detectors[len(kept) + 1 :]))
     residual, loss = boxes.curve(deeper, species, rays.secants(stack)[0], depth)
-    return residual, np.log(np.maximum(loss, 1e-6))
+    return Polyline(residual, np.log(np.maximum(loss, 1e-6)))

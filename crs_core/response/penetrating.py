@@ -4,13 +4,16 @@ The thick middle of the stack gives the speed. The two end detectors show how mu
 its direction, and a slow proton from fast helium.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from crs_core.basics.arrays import Array
 from crs_core.response import rays
+from crs_core.response.lookup import Polyline
 from crs_core.response.ranges import FASTEST, SILICON_G_CM3, energy_of
 from crs_core.response.species import HELIUM_4, SPECIES, Species
 from crs_core.response.stack import ThroughStack
@@ -25,6 +28,29 @@ _PROTON_HANDICAP = 6.0
 _LEAST_OF_MEAN = 0.82
 _NEARLY_STOPS, _ANY_SIGNAL = 0.95, 0.7
 _ELECTRON_MEV = 0.511
+
+
+class Fit(NamedTuple):
+    """How each event suits a species, going whichever way suits it better."""
+
+    energy: Array
+    misfit: Array
+    """χ²."""
+    near: Array
+    """Whether it lies near the track at all."""
+    backward: Array
+
+
+class _Track(NamedTuple):
+    """Points from fast to slow."""
+
+    place: Polyline
+    """Among the points, against ln(middle signal)."""
+    energy: Array
+    ends: Array
+    """ln(signal), a row for each end."""
+    widths: Array
+    """Their spread."""
 
 
 def rival_of(species: Species) -> Species:
@@ -44,12 +70,26 @@ def energies(stack: ThroughStack, species: Species, backward: bool, secant: floa
     return np.asarray(first + np.geomspace(first * 1e-3, FASTEST - first, _POINTS))
 
 
-def identify(stack: ThroughStack, species: Species, signals: Array) -> tuple[Array, Array, Array]:
+def fit(stack: ThroughStack, species: Species, signals: Array) -> Fit:
+    logs = np.log(np.maximum(signals, 1e-3))
+    ahead, back = (_fit_one_way(track, logs) for track in _tracks(stack, species))
+    backward = back[1] < ahead[1]
+    near = backward & back[2] | ~backward & ahead[2]
+    return Fit(np.where(backward, back[0], ahead[0]), np.minimum(ahead[1], back[1]), near, backward)
+
+
+def verdict(stack: ThroughStack, species: Species, fits: Mapping[Species, Fit]) -> tuple[Array, Array, Array]:
     """Each event's MeV per nucleon if it is this species; whether it is; and whether it is the rival instead."""
-    energy, misfit, near, backward = _best_direction(stack, species, signals)
-    _, rival_misfit, rival_near, _ = _best_direction(stack, rival_of(species), signals)
-    own = near & (misfit + _PROTON_HANDICAP * (1 if species.charge == 1 else -1) < rival_misfit)
-    return energy, own & np.isin(backward, stack.backward), rival_near & ~own
+    found, rival = fits[species], fits[rival_of(species)]
+    own = found.near & (found.misfit + _PROTON_HANDICAP * (1 if species.charge == 1 else -1) < rival.misfit)
+    counts = found.backward & (True in stack.backward) | ~found.backward & (False in stack.backward)
+    return found.energy, own & counts, rival.near & ~own
+
+
+def least_middle(stack: ThroughStack, species: Species, energy: float) -> float:
+    """An event whose middle signal is below this many MeV would be faster than `energy`, whichever way it went."""
+    faster = [each.place.knots.values[each.energy > energy] for each in _tracks(stack, species)]
+    return float(np.exp(min(each.max(initial=-np.inf) for each in faster)))
 
 
 def follow(stack: ThroughStack, species: Species, energy: Array, backward: bool) -> rays.Particles:
@@ -92,28 +132,28 @@ def _noise_mev(stack: ThroughStack) -> list[float]:
     return [each.threshold_mev / rays.THRESHOLD_SIGMAS for each in (stack.layers[0], stack.veto, stack.layers[2])]
 
 
-def _best_direction(stack: ThroughStack, species: Species, signals: Array) -> tuple[Array, Array, Array, Array]:
-    """Energy, χ², whether it lies near the track at all, and whether it came backward."""
-    logs, found = np.log(np.maximum(signals, 1e-3)), []
-    for backward in (False, True):
-        middle, energy, ends, widths = _track(replace(stack, backward=()), species, backward)
-        place = np.interp(logs[2], middle, np.arange(len(middle)))
-        nearest = np.rint(place).astype(np.int64)
-        offsets = logs[:2] - ends[:, nearest]
-        possible = logs[2] >= middle[0] + np.log(_LEAST_OF_MEAN)
-        # Past the slow end of the track, the middle signal is amiss too.
-        beyond = np.maximum(logs[2] - middle[-1], 0) / (2 * _GAIN_DOUBT)
-        misfit = np.where(possible, ((offsets / widths[:, nearest]) ** 2).sum(axis=0) + beyond**2, np.inf)
-        near = possible & (np.abs(offsets) < np.log(_MOST_FACTOR) + widths[:, nearest]).all(axis=0)
-        found.append((np.interp(place, np.arange(len(middle)), energy), misfit, near))
-    is_back = found[1][1] < found[0][1]
-    energy, misfit, near = (np.where(is_back, back, front) for front, back in zip(*found, strict=True))
-    return energy, misfit, near, is_back
+def _fit_one_way(track: _Track, logs: Array) -> tuple[Array, Array, Array]:
+    """The energy, χ², and whether each event is near."""
+    place, (fastest, slowest) = track.place(logs[2]), track.place.knots.values[[0, -1]]
+    nearest, before = np.rint(place).astype(np.intp), place.astype(np.intp)
+    steps = np.diff(track.energy, append=track.energy[-1])
+    energy = steps.take(before) * (place - before) + track.energy.take(before)
+    offsets, widths = logs[:2] - track.ends.take(nearest, axis=1), track.widths.take(nearest, axis=1)
+    possible = logs[2] >= fastest + np.log(_LEAST_OF_MEAN)
+    # Past the slow end of the track, the middle signal is amiss too.
+    beyond = np.maximum(logs[2] - slowest, 0) / (2 * _GAIN_DOUBT)
+    misfit = ((offsets / widths) ** 2).sum(axis=0) + beyond**2
+    misfit[np.flatnonzero(~possible)] = np.inf
+    return energy, misfit, possible & (np.abs(offsets) < np.log(_MOST_FACTOR) + widths).all(axis=0)
+
+
+def _tracks(stack: ThroughStack, species: Species) -> list[_Track]:
+    """Forward, and backward."""
+    return [_track(replace(stack, backward=(), geometry_cm2_sr=()), species, each) for each in (False, True)]
 
 
 @lru_cache(64)
-def _track(stack: ThroughStack, species: Species, backward: bool) -> tuple[Array, Array, Array, Array]:
-    """From fast to slow: ln(middle signal), the energy, ln(each end's signal), and the spread of those two."""
+def _track(stack: ThroughStack, species: Species, backward: bool) -> _Track:
     secant = rays.secants(stack)[0]
     energy = energies(stack, species, backward, secant)[::-1]
     signals = stack.signals(stack.crossing(species, energy, secant, backward))
@@ -128,4 +168,5 @@ def _track(stack: ThroughStack, species: Species, backward: bool) -> tuple[Array
     # Near the slow end, a slightly longer path takes the last signal anywhere from nothing to its peak.
     last = 0 if backward else 1
     widths[last] = np.where(signals[2] > _NEARLY_STOPS * signals[2, ends[last].argmax()], _ANY_SIGNAL, widths[last])
-    return np.log(np.maximum.accumulate(signals[2])), energy, np.log(ends), widths
+    place = Polyline(np.log(np.maximum.accumulate(signals[2])), np.arange(len(energy), dtype=float))
+    return _Track(place, energy.copy(), np.log(ends), widths)

@@ -1,6 +1,6 @@
 """A stack of silicon detectors, as a particle meets it, and the modes of analysis that use it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -51,8 +51,9 @@ class Stack:
 
     telescope: str
     gain: str
-    detectors: tuple[Detector, ...]
-    veto: Detector
+    # A stack is the key of many caches, and the rest tells most stacks apart.
+    detectors: tuple[Detector, ...] = field(hash=False)
+    veto: Detector = field(hash=False)
     analyzers: tuple[Analyzer, Analyzer, Analyzer]
     geometry_cm2_sr: tuple[float, ...]
     """For a particle that stops in the second detector, in the third, and so on."""

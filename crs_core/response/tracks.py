@@ -61,6 +61,7 @@ def track(mode: Mode, species: Species) -> Track | None:
     return Track(whole.energy[rows], whole.signals[:, rows])
 
 
+@lru_cache(4096)
 def limits(mode: Mode, species: Species) -> tuple[float, float] | None:
     """The least and greatest incident energy in MeV per nucleon, or None if the mode does not see the species.
 

@@ -10,6 +10,7 @@ from crs_core.missions.registry import modes_of
 from crs_core.response import boxes, cache, rays, tracks
 from crs_core.response.acceptance import acceptance
 from crs_core.response.species import species_named
+from crs_core.response.weighing import Scales
 from crs_core.settings.schema import Settings, Telescope
 
 H = species_named("H")
@@ -72,16 +73,16 @@ def test_weights_do_not_depend_on_the_slope(name, symbol):
     particles = rays.follow(stack, species, true)
     deep = particles.fired[2] if stack.third_tag else stack.reads_third(particles.channels[2])
     places = np.random.default_rng(1).random(particles.channels.shape)
-    measured = boxes.incident_energy(stack, species, boxes.signals_of(stack, particles.channels, places), deep)
+    signals = boxes.signals_of(stack, particles.channels, places)
+    measured = np.where(boxes.in_box(stack, species, signals, deep), boxes.energy_from(stack, species, signals), np.nan)
     measured[~(particles.fired[:2].all(axis=0) & deep) | particles.fired[-1] | particles.escaped] = np.nan
     edges = np.geomspace(low, high, 5)
     for first, last in pairwise(edges):
-        weights = acceptance(mode, species, (3,)).weights(first, last)
-        rows = (measured >= weights.low) & (measured < weights.high)
+        ((rows, _, weights),) = Scales([acceptance(mode, species, (3,)).weights(first, last)]).weigh(measured)
         for index in (-1, 0.5, 3, 5):
             events = particles.geometry[rows] * true[rows] ** (1 - index) * span / rays.COUNT
             expected = (last ** (1 - index) - first ** (1 - index)) / (1 - index)
-            assert weights.of(measured[rows]) @ events == pytest.approx(expected, rel=0.03), (first, index)
+            assert weights @ events == pytest.approx(expected, rel=0.03), (first, index)
 
 
 def test_a_stack_with_no_discs_has_its_stated_factors():
