@@ -85,4 +85,15 @@ def test_repeats_are_counted_in_turn():
     for each in seeds.tolist():
         expected.append(seen[each])
         seen[each] += 1
-    assert pulse_heights._repeats(seeds).tolist() == expected
+    assert pulse_heights._repeats(seeds, np.zeros(len(seeds))).tolist() == expected
+
+
+def test_a_volume_is_spread_alike_whatever_is_read_with_it():
+    chance, stack = np.random.default_rng(0), modes_of("isee3")[0].stack
+    events = {name: chance.integers(4, 8, EVENTS, np.uint16) for name in ("tag", "pha1", "pha2", "pha3")}
+    events["volume"] = np.sort(chance.integers(5000, 5008, EVENTS, np.int32))
+    rows = np.flatnonzero(events["volume"] == 5006)
+    alone = {name: each[rows] for name, each in events.items()}
+    np.testing.assert_array_equal(
+        pulse_heights.spread_signals(stack, events, rows), pulse_heights.spread_signals(stack, alone, rows - rows[0])
+    )
