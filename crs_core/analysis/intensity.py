@@ -25,7 +25,7 @@ from crs_core.basics.tape_dates import VOLUME_SECONDS
 from crs_core.missions.registry import MISSIONS, modes_of
 from crs_core.response.stack import Mode, Stack
 
-_STRETCHES_AT_ONCE = 20_000
+_STRETCHES_AT_ONCE = 8_000
 # Blocks are not split, so a volume that lacks nothing can be this short.
 _WHOLE = 0.95
 
