@@ -1,5 +1,6 @@
 """How crs writes and reads Parquet."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,24 +8,32 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 
-def options(schema: pa.Schema) -> dict[str, Any]:
-    # Dictionaries pay for names and for keys that repeat. On counts they only cost time.
+def options(schema: pa.Schema, rows: int | None = None) -> dict[str, Any]:
+    # Dictionaries pay for names, for durations, and for tags and pulse heights if there are many.
+    # On counts and on sorted keys they only cost time.
     repeating = [each.name for each in schema if pa.types.is_dictionary(each.type) or each.name in _REPEATING]
+    if rows is None or rows >= _ROWS_FOR_WORDS:
+        repeating += [each.name for each in schema if each.type == pa.uint16()]
     return {
         "compression": "zstd",
         "use_dictionary": repeating,
         "write_statistics": [name for name in ("volume", "time", "slot") if name in schema.names],
         "write_page_checksum": True,
+        "write_batch_size": 1 << 14,
+        **_LONG_PAGES,
     }
 
 
-_REPEATING = {"volume", "chapter", "time", "seconds", "raw_seconds"}
+_REPEATING = {"seconds", "raw_seconds"}
+_ROWS_FOR_WORDS = 20_000
+# Newer releases of pyarrow end a page at 20,000 rows, which is slower and larger than ending it at 1 MB.
+_LONG_PAGES = {name: 1 << 20 for name in inspect.signature(pq.write_table).parameters if name == "max_rows_per_page"}
 _ROWS_FOR_THREADS = 500_000
 
 
 def encode(table: pa.Table) -> memoryview:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, **options(table.schema))
+    pq.write_table(table, sink, **options(table.schema, len(table)))
     return memoryview(sink.getvalue())
 
 
