@@ -1,5 +1,6 @@
 """Small whole-array idioms that the decoders and the reduction share."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,12 @@ def all_in_row(flags: Array) -> Array:
     return np.asarray(flags.all(axis=1))
 
 
+def count_in_row(flags: Array) -> Array:
+    """Far faster than `count_nonzero`, which adds in 64 bits."""
+    count: Array = np.einsum("ij->i", flags.view(np.uint8), dtype=np.min_scalar_type(flags.shape[1]))
+    return count.astype(np.int64)
+
+
 def previous(values: Array, first: Any) -> Array:
     """Each row's predecessor, with `first` standing before row 0."""
     shifted = np.empty_like(values)
@@ -62,6 +69,12 @@ def places_in_runs(sizes: Array) -> Array:
     """0, 1, 2, ... afresh for each of several runs of these sizes."""
     places: Array = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
     return places
+
+
+def spans_of_runs(starts: Array, weights: Array, about: int) -> list[slice]:
+    """Divide the rows, only at `starts`, into spans whose weights add up to about so much."""
+    before = (np.cumsum(weights) - weights)[starts]
+    return [slice(*ends) for ends in pairwise([*starts[run_starts(before // about)].tolist(), len(weights)])]
 
 
 def latest_known(known: Array, group: Array | None = None) -> Array:

@@ -51,6 +51,10 @@ class Chapters:
     def __len__(self) -> int:
         return len(self.first)
 
+    def of_blocks(self, span: slice) -> "Chapters":
+        """They must make up whole volumes."""
+        return Chapters(self.index[span] - self.index[span.start], self.block_volume[span])
+
     def keys(self, index: Array) -> Columns:
         """The `volume` and `chapter` columns for rows that belong to these chapters."""
         return {"volume": self.volume[index], "chapter": self.number[index]}

@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables
-from crs_core.basics.arrays import Array, Columns, changes
+from crs_core.basics.arrays import Array, Columns, changes, count_in_row, take
 from crs_core.reduction import chapters as chaptering
 from crs_core.reduction import coincidence, readouts, timeline, verses
 from crs_core.reduction.chapters import Chapters
 from crs_core.reduction.coincidence import Term
 from crs_core.reduction.copies import Carried, with_mended
 from crs_core.reduction.format import Facts, Inputs, Product, Stage
+from crs_core.reduction.long_tables import LongTable, LongTables
 from crs_core.reduction.readouts import Readouts
 from crs_core.reduction.verses import EventSlots, Verse
 from crs_core.settings.schema import Settings
@@ -27,6 +28,9 @@ class Reduced:
     blocks: Columns
     marks: Columns
     chapters: Chapters
+
+    def of_blocks(self, span: slice) -> "Reduced":
+        return Reduced(take(self.blocks, span), take(self.marks, span), self.chapters.of_blocks(span))
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,8 @@ class Instrument:
     """Which frames carry the decoded columns. Without it, copies of a block cannot mend one another."""
     power_monitors: Mapping[str, float] = field(default_factory=dict)
     """The chapters' columns that tell whether each part has power, and the most that each reads while it is off."""
+    raw_rates: Callable[[Reduced, Settings], Verse] | None = None
+    """That table's columns for any whole volumes. Where `own_verses` gives them instead, they are all held at once."""
 
     def slot(self, rate: str) -> int:
         return self.rate_names.index(rate) + 1
@@ -97,11 +103,11 @@ def stages(instrument: Instrument, monitor_uses: tuple[str, ...], work_uses: tup
 
 
 def monitor(instrument: Instrument, inputs: Inputs) -> Product:
-    extracted, settings = inputs.product("extract").columns("blocks"), inputs.settings
+    blocks, settings = inputs.product("extract").columns("blocks"), inputs.settings
     order = timeline.order_blocks(
-        extracted, instrument.clock_cycle, instrument.block_bytes, settings.monitor, instrument.frame_contents
+        blocks, instrument.clock_cycle, instrument.block_bytes, settings.monitor, instrument.frame_contents
     )
-    blocks = with_mended(timeline.in_order(extracted, order.marks["row"]), order.mended)
+    blocks = with_mended(timeline.in_order(blocks, order.marks["row"]), order.mended)
     marks, own_facts = judged(instrument, blocks, order.marks, settings)
     for warning in own_facts.pop("warnings", ()):
         order.findings.warn(warning)
@@ -152,7 +158,8 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
     introductions = analyzed.tables["chapters"]
     totals = tables.unpack(introductions.select([*verses.TOTALLED, "calibration"]))
     slots = instrument.event_slots(blocks, marks)
-    own = instrument.own_verses(Reduced(blocks, marks, chapters), settings)
+    reduced = Reduced(blocks, marks, chapters)
+    own = instrument.own_verses(reduced, settings)
     mapped = np.isin(chaptering.key_of(chapters.keys(np.arange(len(chapters)))), chaptering.key_of(own["coincidence"]))
     work = {
         "volumes": verses.volumes(
@@ -176,15 +183,34 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
             marks,
             chapters,
         ),
-        "events": verses.events(slots, marks, chapters, instrument.rate_of_type),
     }
     work["rates"]["nominal"] = coincidence.is_nominal(
         work["rates"], own["coincidence"], instrument.conditions, chaptering.key_of
     ) & instrument.is_powered(work["chapters"], work["rates"]["chapter_index"], work["rates"]["slot"])
-    built = {
-        name: tables.build(fields, work.get(name, {}) | own.get(name, {})) for name, fields in instrument.tables.items()
+    long = _long_tables(instrument, reduced, slots, settings)
+    held = {
+        name: long[name] if name in long else tables.build(fields, work.get(name, {}) | own.get(name, {}))
+        for name, fields in instrument.tables.items()
     }
-    return Product(built, {"rows": {name: len(table) for name, table in built.items()}})
+    return Product(LongTables(held), {"rows": {name: len(table) for name, table in held.items()}})
+
+
+def _long_tables(
+    instrument: Instrument, reduced: Reduced, slots: EventSlots, settings: Settings
+) -> dict[str, LongTable]:
+    def long(name: str, verse: Callable[[slice], Verse], rows: Array) -> dict[str, LongTable]:
+        fields, volume = instrument.tables[name], reduced.chapters.block_volume
+        return {name: LongTable(pa.schema(fields), lambda span: tables.build(fields, verse(span)), volume, rows)}
+
+    def events(span: slice) -> Verse:
+        part = reduced.of_blocks(span)
+        return verses.events(slots.of_blocks(span), part.marks, part.chapters, instrument.rate_of_type)
+
+    found = long("events", events, count_in_row(slots.real))
+    if raw_rates := instrument.raw_rates:
+        blocks, readouts = reduced.blocks["counts"].shape
+        found |= long("raw_rates", lambda span: raw_rates(reduced.of_blocks(span), settings), np.full(blocks, readouts))
+    return found
 
 
 def blocks_in_order(extract: Product, monitored: Product, rows: Array) -> Columns:

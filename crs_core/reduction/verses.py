@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, run_starts
+from crs_core.basics.arrays import Array, Columns, run_starts, take
 from crs_core.basics.user_times import to_ms
 from crs_core.reduction import trend
 from crs_core.reduction.chapters import Chapters
@@ -39,6 +39,9 @@ class EventSlots:
     def real(self) -> Array:
         real: Array = (self.data_type != NULL_EVENT) & (self.data_type != PADDED)
         return real
+
+    def of_blocks(self, span: slice) -> "EventSlots":
+        return EventSlots(self.data_type[span], self.quality[span], take(dict(self.words), span))
 
 
 def volume_totals(chapters: Columns) -> Verse:

@@ -41,10 +41,16 @@ def _decoded(inputs: Inputs, raw: Array, context: Columns, findings: Findings, f
     return Product({"blocks": tables.pack(blocks)}, {"blocks_read": len(raw)} | facts, findings)
 
 
-def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
-    blocks, marks, chapters = reduced.blocks, reduced.marks, reduced.chapters
+def _raw_rates(reduced: Reduced, settings: Settings) -> Verse:
+    blocks, marks = reduced.blocks, reduced.marks
     read = np.ones(blocks["counts"].shape, bool)
     read[marks["het_off"], layout.HET_COUNTERS] = read[marks["vlet_off"], layout.VLET_COUNTERS] = False
+    shared = verses.raw_rates(marks, reduced.chapters, rates.counters(blocks, marks), read, set_ms=np.array([0]))
+    return shared | {"readout_lag": np.full(read.size, settings.isee3.readout_lag, np.int8)}
+
+
+def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
+    blocks, marks, chapters = reduced.blocks, reduced.marks, reduced.chapters
     status = marks["het_commands"][chapters.last]
     mapped = np.flatnonzero(status != UNKNOWN)
     # The EDR keeps word 60, the frame counter, for a block's first frame only.
@@ -56,8 +62,6 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
             **{name: tables.nullable(marks[name], marks[name] != UNKNOWN) for name in state},
             **{name: marks[name] for name in ("spin_period_s", "wild_spin")},
         },
-        "raw_rates": verses.raw_rates(marks, chapters, rates.counters(blocks, marks), read, set_ms=np.array([0]))
-        | {"readout_lag": np.full(read.size, settings.isee3.readout_lag, np.int8)},
         "coincidence": coincidence.map_verse(
             chapters.keys(mapped), commands.map_words(status[mapped]), commands.CONDITIONS, rates.RATE_NAMES
         ),
@@ -89,6 +93,7 @@ INSTRUMENT = Instrument(
     chapter_fields=chapter_fields,
     event_slots=event_slots,
     own_verses=_own_verses,
+    raw_rates=_raw_rates,
     readout_lag=1,
     parts_of_rates=_PARTS_OF_RATES,
     detector_power=DetectorPower("het_commands", power.lacks_detector),

@@ -48,14 +48,20 @@ def _chapter_fields(blocks: Columns, marks: Columns, chapters: Chapters) -> Vers
     }
 
 
+def _raw_rates(reduced: Reduced, settings: Settings) -> Verse:
+    blocks, marks = reduced.blocks, reduced.marks
+    set_ms = np.arange(layout.SETS) * layout.SET_MS
+    faults = marks["frame_faults"].take(telemetry.RATE_FRAMES, axis=1)
+    faults[blocks["unflagged_fill"]] |= layout.NO_DATA
+    shared = verses.raw_rates(marks, reduced.chapters, rates.readouts(blocks, marks)[0], np.array(True), set_ms)
+    return shared | {"faults": faults.ravel()}
+
+
 def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
     blocks, marks, chapters = reduced.blocks, reduced.marks, reduced.chapters
     words = np.tile(coincidence.nominal_words(rates.CONDITIONS), (len(chapters), 1))
     modes = {1: settings.voyager.het1_gain, 2: settings.voyager.het2_gain}
     state = ("position", "het1_high_gain", "het2_high_gain", "command")
-    set_ms = np.arange(layout.SETS) * layout.SET_MS
-    faults = marks["frame_faults"].take(telemetry.RATE_FRAMES, axis=1)
-    faults[blocks["unflagged_fill"]] |= layout.NO_DATA
     return {
         "volumes": dict.fromkeys(("analog_limits", "quality_on_mask", "quality_off_mask")),
         "blocks": {
@@ -66,8 +72,6 @@ def _own_verses(reduced: Reduced, settings: Settings) -> dict[str, Verse]:
             },
             "station": blocks["station"],
         },
-        "raw_rates": verses.raw_rates(marks, chapters, rates.readouts(blocks, marks)[0], np.array(True), set_ms)
-        | {"faults": faults.ravel()},
         "coincidence": coincidence.map_verse(
             chapters.keys(np.arange(len(chapters))), words, rates.CONDITIONS, rates.RATE_NAMES
         )
@@ -90,6 +94,7 @@ INSTRUMENT = Instrument(
     chapter_fields=_chapter_fields,
     event_slots=event_slots,
     own_verses=_own_verses,
+    raw_rates=_raw_rates,
     frame_contents=telemetry.FRAME_CONTENTS,
 )
 _GAINS = ("voyager.het1_gain", "voyager.het2_gain")
