@@ -1,7 +1,7 @@
 """How crs writes and reads Parquet."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pyarrow as pa
@@ -32,8 +32,14 @@ _ROWS_FOR_THREADS = 500_000
 
 
 def encode(table: pa.Table) -> memoryview:
+    return encode_pieces(table.schema, [table], len(table))
+
+
+def encode_pieces(schema: pa.Schema, pieces: Iterable[pa.Table], rows: int) -> memoryview:
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, **options(table.schema, len(table)))
+    with pq.ParquetWriter(sink, schema, **options(schema, rows)) as writer:
+        for piece in pieces:
+            writer.write_table(piece)
     return memoryview(sink.getvalue())
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from crs_core.basics import parquet
 from crs_core.basics.user_times import now
 from crs_core.reduction.format import Product
+from crs_core.reduction.long_tables import as_held, pieces
 from crs_core.store.files import Files
 from crs_core.tapes.findings import Findings
 from crs_core.version import code_version
@@ -63,8 +64,8 @@ def folder_of(path: str) -> str:
 
 def write_output(files: Files, recipe: Recipe, product: Product, flow_run_id: str | None) -> Manifest:
     stored = {}
-    for name, table in product.tables.items():
-        data = parquet.encode(table)
+    for name, table in as_held(product.tables).items():
+        data = parquet.encode_pieces(table.schema, pieces(table), len(table))
         files.write(table_path(recipe.folder, name), data)
         stored[name] = StoredFile(hashlib.sha256(data).hexdigest(), len(data), len(table))
     manifest = Manifest(recipe, stored, product.facts, product.findings, code_version(), flow_run_id, now())

@@ -13,6 +13,7 @@ import pyarrow as pa
 from crs_core.basics import tables
 from crs_core.basics.arrays import Columns
 from crs_core.reduction.format import Facts, Product
+from crs_core.reduction.long_tables import LongTables, as_held, cut_at_volumes
 from crs_core.reduction.record_tables import time_span
 from crs_core.reduction.verses import RATE_SUMMARY
 from crs_core.store.catalog import TapeRecord
@@ -29,7 +30,7 @@ def in_parts(work: Product, collection: str, reduction: Facts | None = None) -> 
     """`reduction` tells how blocks were reduced, so that a merge can unite them with others."""
     stored, layout = _volumes_in_parts(work) if "volumes" in work.tables else _rows_in_one_part(work, collection)
     layout |= {"reduction": reduction} if reduction else {}
-    return Product(stored, work.facts | {"layout": msgspec.to_builtins(layout)}, work.findings)
+    return Product(LongTables(stored), work.facts | {"layout": msgspec.to_builtins(layout)}, work.findings)
 
 
 def _rows_in_one_part(work: Product, collection: str) -> tuple[dict[str, pa.Table], Facts]:
@@ -54,11 +55,11 @@ def _volumes_in_parts(work: Product) -> tuple[dict[str, pa.Table], Facts]:
     bounds = np.append(volumes["volume"], volumes["volume"][-1] + 1)[cuts]
     stored = {_COVERAGE: _coverage(work.tables["chapters"])}
     parts = [Part(int(volumes["start"][a]), int(volumes["stop"][b - 1]), []) for a, b in pairwise(cuts)]
-    for name, table in work.tables.items():
-        rows = np.searchsorted(tables.to_numpy(table["volume"]), bounds)
-        for index in np.flatnonzero(np.diff(rows)).tolist():
-            stored[f"{index}/{name}"] = table.slice(rows[index], rows[index + 1] - rows[index])
-            parts[index].tables.append(name)
+    for name, table in as_held(work.tables).items():
+        for index, rows in enumerate(cut_at_volumes(table, bounds)):
+            if len(rows):
+                stored[f"{index}/{name}"] = rows
+                parts[index].tables.append(name)
     seconds = int(volumes["stop"][0] - volumes["start"][0]) // 1000
     return stored, {"collection": ENCY, "volume_seconds": seconds, "parts": parts}
 
