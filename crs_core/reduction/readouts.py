@@ -20,6 +20,7 @@ LEFT_OUT_NAMES = {
     STATUS_CHANGE: "status change",
 }
 _SLOTS = 256
+SPAN_CHAPTERS = 64
 
 
 @dataclass(frozen=True)
@@ -76,24 +77,31 @@ def derive(parts: Readouts, columns: list[int], slot: Array, counts: Array, seco
 
 def summarise(groups: list[Readouts], chapter: Array, chapters: int) -> Columns:
     """A row for each chapter and slot that was read. `chapter` is each block's index, or -1 for none."""
-    size = chapters * _SLOTS
-    sums = np.zeros((4, size))
-    for group in groups:
-        # Slot 0 of chapter 0 takes all that does not count.
-        key = ((chapter * _SLOTS)[:, None] + group.slot) * (group.acceptable & (chapter >= 0)[:, None])
-        spikes = np.nonzero(group.acceptable & ~group.passed)
-        for index, values in enumerate([group.counts, np.broadcast_to(group.seconds, key.shape)]):
-            raw = np.bincount(key.ravel(), values.ravel(), size)
-            sums[index] += raw
-            sums[index + 2] += raw - np.bincount(key[spikes], values[spikes], size)
-    sums[:, 0] = 0
-    read = np.flatnonzero(sums[1])
-    raw_counts, raw_seconds, counts, seconds = sums[:, read]
+    sums = np.zeros((4, chapters, _SLOTS))
+    order, firsts = np.argsort(chapter, kind="stable"), range(0, chapters, SPAN_CHAPTERS)
+    for first, rows in zip(firsts, np.split(order, np.searchsorted(chapter[order], firsts))[1:], strict=True):
+        for group in groups:
+            _add(sums[:, first : first + SPAN_CHAPTERS], group, rows, chapter[rows] - first)
+    sums[:, :, 0] = 0
+    read = np.flatnonzero(sums[1] != 0)
+    raw_counts, raw_seconds, counts, seconds = sums
     return {
         "chapter_index": read // _SLOTS,
-        "slot": read % _SLOTS,
-        "counts": counts.astype(np.int64),
-        "seconds": seconds,
-        "raw_counts": raw_counts.astype(np.int64),
-        "raw_seconds": raw_seconds,
+        "slot": read & (_SLOTS - 1),
+        "counts": counts.take(read).astype(np.int64),
+        "seconds": seconds.take(read),
+        "raw_counts": raw_counts.take(read).astype(np.int64),
+        "raw_seconds": raw_seconds.take(read),
     }
+
+
+def _add(sums: Array, group: Readouts, rows: Array, chapter: Array) -> None:
+    """Some blocks' readouts, to the sums of a few chapters. Slot 0 takes all that does not count."""
+    acceptable, size = group.acceptable[rows], sums[0].size
+    key = (chapter.astype(np.intp)[:, None] * _SLOTS + group.slot[rows] * acceptable).ravel()
+    spikes = np.flatnonzero(acceptable & ~group.passed[rows])
+    for index, values in enumerate([group.counts, np.broadcast_to(group.seconds, group.counts.shape)]):
+        weights = values[rows].ravel().astype(np.float64, copy=False)
+        raw = np.bincount(key, weights, size).reshape(-1, _SLOTS)
+        sums[index] += raw
+        sums[index + 2] += raw - np.bincount(key[spikes], weights[spikes], size).reshape(-1, _SLOTS)

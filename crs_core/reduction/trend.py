@@ -9,6 +9,7 @@ from crs_core.settings.schema import Trend
 # The low four bits of a classic rate word that records both comparisons.
 FAILED_NEXT, FAILED_PREVIOUS, COMPARED_NEXT, COMPARED_PREVIOUS = 8, 4, 2, 1
 _SPIKE = FAILED_NEXT | FAILED_PREVIOUS
+SPAN_READOUTS = 1 << 18  # sorting takes 40 bytes for each, and is faster while they fit in the cache
 
 
 def check_trend(counts: Array, series: Array, stretch: Array, settings: Trend) -> Array:
@@ -16,16 +17,24 @@ def check_trend(counts: Array, series: Array, stretch: Array, settings: Trend) -
 
     `counts` and `series` have a row for each block. Series 0 holds the readouts that take no part.
     """
+    result, step = np.zeros(counts.shape, np.uint8), max(SPAN_READOUTS // counts.shape[1], 1)
+    for start in range(0, len(counts) if settings.enabled else 0, step):
+        near = slice(max(start - TREND_REACH, 0), start + step + TREND_REACH)
+        bits = _compare(counts[near], series[near], stretch[near], settings)
+        result[start : start + step] = bits[start - near.start :][:step]
+    return result
+
+
+def _compare(counts: Array, series: Array, stretch: Array, settings: Trend) -> Array:
     result = np.zeros(counts.size, np.uint8)
-    if not settings.enabled:
-        return result.reshape(counts.shape)
+    series = series.astype(np.min_scalar_type(series.max()), copy=False)  # the sort takes a pass for each byte
     order = np.argsort(series.ravel(), kind="stable")[series.size - np.count_nonzero(series) :]
-    member, value = series.ravel()[order], counts.ravel()[order]
+    member, value = series.take(order), counts.take(order)
     compared = member[1:] == member[:-1]
-    row = order // counts.shape[1]
+    row = order.astype(np.int32) // counts.shape[1]
     compared &= np.diff(row) <= TREND_REACH
     if stretch[0] != stretch[-1]:
-        compared &= np.diff(stretch[row]) == 0
+        compared &= np.diff(stretch.take(row)) == 0
     failed = compared & disagree(value[:-1], value[1:], settings)
     bits = np.zeros(len(order), np.uint8)
     bits[:-1] = compared * np.uint8(COMPARED_NEXT) | failed * np.uint8(FAILED_NEXT)
