@@ -40,6 +40,7 @@ def encode_pieces(schema: pa.Schema, pieces: Iterable[pa.Table], rows: int) -> m
     with pq.ParquetWriter(sink, schema, **options(schema, rows)) as writer:
         for piece in pieces:
             writer.write_table(piece)
+            del piece  # before the next is built
     return memoryview(sink.getvalue())
 
 
