@@ -11,6 +11,7 @@ from crs_core.basics.arrays import Array, Columns
 
 TIME = pa.timestamp("ms", tz="UTC")
 TEXT = pa.dictionary(pa.int16(), pa.string())
+_LARGE_BYTES = 1 << 26
 
 
 def field(name: str, kind: pa.DataType | str, description: str, units: str | None = None) -> pa.Field:
@@ -136,6 +137,12 @@ def unpack(table: pa.Table) -> Columns:
         shape = (len(column), *json.loads(each.metadata[b"shape"]))
         columns[each.name] = octets(column).view(each.metadata[b"dtype"].decode()).reshape(shape)
     return columns
+
+
+def release_memory(columns: Columns) -> None:
+    """Arrow keeps freed memory, which NumPy cannot use. Beside small columns that only saves time, and it may stay."""
+    if sum(each.nbytes for each in columns.values()) > _LARGE_BYTES:
+        pa.default_memory_pool().release_unused()
 
 
 def from_numpy(values: Array) -> pa.Array:

@@ -107,7 +107,8 @@ def monitor(instrument: Instrument, inputs: Inputs) -> Product:
     order = timeline.order_blocks(
         blocks, instrument.clock_cycle, instrument.block_bytes, settings.monitor, instrument.frame_contents
     )
-    blocks = with_mended(timeline.in_order(blocks, order.marks["row"]), order.mended)
+    timeline.put_in_order(blocks, order.marks["row"])
+    blocks = with_mended(blocks, order.mended)
     marks, own_facts = judged(instrument, blocks, order.marks, settings)
     for warning in own_facts.pop("warnings", ()):
         order.findings.warn(warning)
@@ -150,8 +151,9 @@ def analyze(instrument: Instrument, inputs: Inputs) -> Product:
 
 
 def write_work(instrument: Instrument, inputs: Inputs) -> Product:
-    blocks, marks = monitored_blocks(inputs)
     analyzed, settings = inputs.product("analyze"), inputs.settings
+    sums = analyzed.columns("sums")  # first, as reading them takes twice their room
+    blocks, marks = monitored_blocks(inputs)
     header, assigned = inputs.product("verify").facts, analyzed.columns("blocks")
     marks["readout_chapter"] = assigned["readout_chapter"]
     chapters = Chapters(assigned["chapter_index"], assigned["volume"])
@@ -177,7 +179,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
             "data_types": verses.data_types_present(chapters, slots, instrument.fixed_verses, mapped),
         },
         "blocks": verses.blocks(blocks, marks, chapters),
-        "rates": verses.rates(analyzed.columns("sums"), chapters, totals["calibration"], instrument.rate_names),
+        "rates": verses.rates(sums, chapters, totals["calibration"], instrument.rate_names),
         "pha_history": verses.pha_history(
             {name: slots.data_type[:, columns] for name, columns in instrument.analyzers.items()},
             marks,
@@ -215,7 +217,7 @@ def _long_tables(
 
 def blocks_in_order(extract: Product, monitored: Product, rows: Array) -> Columns:
     """The blocks to which the monitor's marks belong."""
-    blocks = timeline.in_order(extract.columns("blocks"), rows)
+    timeline.put_in_order(blocks := extract.columns("blocks"), rows)
     return with_mended(blocks, monitored.columns("mended")) if "mended" in list(monitored.tables) else blocks
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from crs_core.basics.arrays import Columns
-from crs_core.basics.tables import unpack
+from crs_core.basics.tables import release_memory, unpack
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.record_fields import Contents
 from crs_core.settings.schema import Settings
@@ -27,7 +27,8 @@ class Product:
     findings: Findings = field(default_factory=Findings)
 
     def columns(self, table: str) -> Columns:
-        return unpack(self.tables[table])
+        release_memory(columns := unpack(self.tables[table]))
+        return columns
 
 
 @dataclass(frozen=True)

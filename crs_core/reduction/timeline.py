@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, changes, following, previous, take
+from crs_core.basics.arrays import Array, Columns, changes, following, previous
+from crs_core.basics.tables import release_memory
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import iso
 from crs_core.reduction.copies import CLOCK_SLACK_MS, Carried, best_copies
@@ -119,9 +120,16 @@ def spans_overlap(one: tuple[int, int], other: tuple[int, int]) -> bool:
 
 
 def in_order(blocks: Columns, rows: Array) -> Columns:
-    # Most tapes need no sorting, and then no copy.
-    whole = len(rows) == len(blocks["time"]) and bool((np.diff(rows) > 0).all())
-    return blocks if whole else take(blocks, rows)
+    put_in_order(ordered := dict(blocks), rows)
+    return ordered
+
+
+def put_in_order(blocks: Columns, rows: Array) -> None:
+    """Replaces one column at a time, so that a long tape is not held twice. Most tapes need no copy at all."""
+    if len(rows) != len(blocks["time"]) or (np.diff(rows) <= 0).any():
+        for name in blocks:
+            blocks[name] = blocks[name].take(rows, axis=0)
+            release_memory(blocks)
 
 
 def _warn_of_flagged(blocks: Columns, settings: Monitor, findings: Findings) -> None:
