@@ -35,7 +35,7 @@ _COUNTS = struct.Struct(">HH4x")
 _TEXT_BYTES = 132
 _NO_DATA = -1.0
 _PADDING = b"\x00\x40"  # zeros, or EBCDIC blanks
-_RECORD_START = re.compile(rb"(?=\x00[\x01-\x06][\x00-\x1f].{5}[\x40-\xf9]{8})", re.DOTALL)
+_RECORD_START = re.compile(rb"\x00(?=[\x01-\x06][\x00-\x1f].{5}[\x40-\xf9]{8})", re.DOTALL)
 
 
 class FluxTitle(NamedTuple):

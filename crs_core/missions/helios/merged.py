@@ -58,7 +58,7 @@ _SPACECRAFT_OF_ID = {
     for spelling in (letter.encode(ibm.EBCDIC), letter.encode(), bytes([number]))
 }
 _HEAD = struct.Struct(">8x4H")  # year, day, hour and minute
-_START = re.compile(rb"(?=\x00\x01..(?:\xff\xff|\x00[\x00\x01]))", re.DOTALL)
+_START = re.compile(rb"\x00(?=\x01..(?:\xff\xff|\x00[\x00\x01]))", re.DOTALL)
 
 
 def _units(name: str) -> str | None:
