@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +113,20 @@ class ImageBuilder:
         self.number += 1
         self.rows.append((offset, length, self.tape_marks + 1, self.number, position, flagged, False))
 
+    def blocks(self, offsets: Array, lengths: Array, positions: Array, flagged: Array) -> None:
+        count, file = len(offsets), self.tape_marks + 1
+        self._step(count)
+        numbers, self.number = range(self.number + 1, self.number + 1 + count), self.number + count
+        self.rows += zip(
+            offsets.tolist(),
+            lengths.tolist(),
+            repeat(file),
+            numbers,
+            positions.tolist(),
+            flagged.tolist(),
+            repeat(False),
+        )
+
     def mark(self) -> None:
         self._step()
         self.tape_marks += 1
@@ -126,8 +141,8 @@ class ImageBuilder:
         records = np.array(self.rows, RECORD)
         return TapeImage(container, data, records, len(records), self.tape_marks, self.findings)
 
-    def _step(self) -> None:
-        self.steps += 1
+    def _step(self, count: int = 1) -> None:
+        self.steps += count
         check_blocks(self.steps, self.limits)
 
 

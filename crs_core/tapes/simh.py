@@ -4,7 +4,9 @@ A zero length is a tape mark.
 """
 
 import re
+import struct
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal
 
@@ -43,6 +45,13 @@ class Markers:
         lengths: set[int] = set()
         position = 0
         while position < len(data):
+            starts, words = self._whole_blocks(data, position, limits.tape_blocks)
+            # Each but the last is borne out by the next, so only the last needs a closer look.
+            if len(starts) > 1:
+                position = starts.pop()
+                heads, sound = np.array(starts), np.array(words[:-1])
+                tape.blocks(heads + width, sound & _LONGEST_BLOCK, heads, sound >= _ERROR_FLAG)
+                lengths.update(words[:-1])
             end = self._block_end(data, position)
             if end and not self._is_sound_after(data, end) and self._block_end(data, end - width):
                 # Short by just one length, it took the next block's first for its own second.
@@ -68,6 +77,22 @@ class Markers:
                     tape.mark()
                 position = end
         return tape.finish(self.container, data)
+
+    def _whole_blocks(self, data: bytes, position: int, most: int) -> tuple[list[int], list[int]]:
+        """The starts and length words of the blocks that follow one another from here, if padded as they should be."""
+        word_at = struct.Struct({"big": ">", "little": "<"}[self.order] + {4: "I", 8: "Q"}[self.width]).unpack_from
+        starts, words, width = [], [], self.width
+        with suppress(struct.error):  # the file's end
+            for _ in range(most):
+                (word,) = head = word_at(data, position)
+                length = word & ~_ERROR_FLAG
+                trailer = position + width + length + length % 2
+                if not 0 < length <= _LONGEST_BLOCK or word_at(data, trailer) != head:
+                    break
+                starts.append(position)
+                words.append(word)
+                position = trailer + width
+        return starts, words
 
     def _word(self, data: bytes, position: int) -> int:
         return int.from_bytes(data[position : position + self.width], self.order)
