@@ -79,6 +79,8 @@ def spans_of_runs(starts: Array, weights: Array, about: int) -> list[slice]:
 
 def latest_known(known: Array, group: Array | None = None) -> Array:
     """For each row, the last known row up to it within its group, or -1."""
+    if known.all():
+        return np.arange(len(known))
     row = np.maximum.accumulate(np.where(known, np.arange(len(known)), -1))
     return row if group is None else np.where(group[row] == group, row, -1)
 
@@ -109,5 +111,4 @@ def bit_fields(octets: Array, start: int, width: int, count: int = 1, step: int 
 
 
 def count_by(values: Array, names: dict[int, str]) -> dict[str, int]:
-    counts = np.bincount(values.ravel(), minlength=max(names) + 1)
-    return {name: int(counts[code]) for code, name in names.items()}
+    return {name: int(np.count_nonzero(values == code)) for code, name in names.items()}

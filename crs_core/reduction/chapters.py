@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, changes, following, run_starts
+from crs_core.basics.arrays import Array, Columns, changes, count_in_row, following, run_starts
 from crs_core.basics.user_times import iso
 from crs_core.reduction.format import Facts
 from crs_core.reduction.timeline import QUALITY_NAMES
@@ -122,10 +122,7 @@ def chapter_of_readouts(marks: Columns, chapters: Chapters) -> Array:
 
 def introductions(marks: Columns, chapters: Chapters, settings: Volumes) -> Columns:
     first, quality = chapters.first, marks["frame_quality"]
-    frames = {
-        f"frames_{name}": chapters.sum((quality == code).sum(axis=1, dtype=np.uint8))
-        for code, name in QUALITY_NAMES.items()
-    }
+    frames = {f"frames_{name}": chapters.sum(count_in_row(quality == code)) for code, name in QUALITY_NAMES.items()}
     flags = {name: chapters.any(marks[name]) for name in SUBJECT_BITS}
     weights = {
         "poor": settings.poor_weight,

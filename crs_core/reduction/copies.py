@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, run_starts
+from crs_core.basics.arrays import Array, Columns, count_in_row, run_starts
 
 FILL, POOR, GOOD, EXCELLENT = range(4)
 CLOCK_SLACK_MS = 10_000  # quick-look times may be 5 s off, either way
@@ -83,7 +83,7 @@ def best_copies(
     stands = _standing(copies, leader, rank[leader], score[leader], clock_cycle)
 
     main, sources = leader.copy(), np.repeat(leader.astype(np.int32)[:, None], quality.shape[1], axis=1)
-    received, lost = np.count_nonzero(quality, axis=1), np.ones(len(size), bool)
+    received, lost = count_in_row(quality != FILL), np.ones(len(size), bool)
     lost[stands] = False
     displaced = rows[lost[block]]
     outcomes = {name: np.zeros(len(time), np.int32) for name in OUTCOMES}

@@ -26,8 +26,12 @@ def next_near(known: Array, group: Array | None = None) -> Array:
 
 def nearest_near(known: Array, group: Array | None = None) -> Array:
     """The last known row within reach, or failing that the next, or -1."""
-    latest = latest_near(known, group)
-    return np.where(latest >= 0, latest, next_near(known, group))
+    source = latest_near(known, group)
+    if len(rows := np.flatnonzero(source < 0)) and len(read := np.flatnonzero(known)):
+        after = read.take(np.searchsorted(read, rows), mode="clip")
+        near = (rows < after) & (after <= rows + STATE_REACH) & (group is None or group[after] == group[rows])
+        source[rows[near]] = after[near]
+    return source
 
 
 def changed_since_read(values: Array, known: Array) -> Array:

@@ -28,7 +28,7 @@ _MOST_GAPS_LISTED = 100
 
 def origins(image: TapeImage, record: Array, within: Array | int = 0) -> Columns:
     """Where on the tape each block stands, for warnings and provenance."""
-    records = image.records[record]
+    records = image.records.take(record)
     return {
         "file": records["file"].copy(),
         "record": records["number"].copy(),

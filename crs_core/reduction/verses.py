@@ -1,6 +1,6 @@
 """Build the columns of the tables that make up a WORK file, whatever the spacecraft."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from crs_core.basics import tables, tape_dates
-from crs_core.basics.arrays import Array, Columns, run_starts, take
+from crs_core.basics.arrays import Array, Columns, count_in_row, run_starts, take
 from crs_core.basics.user_times import to_ms
 from crs_core.reduction import trend
 from crs_core.reduction.chapters import Chapters
@@ -75,8 +75,9 @@ def volumes(chapters: Columns, seconds: int, **alike: Any) -> Verse:
 
 def data_types_present(chapters: Chapters, events: EventSlots, always: Sequence[int], mapped: Array) -> pa.Array:
     """`mapped` tells the chapters that have a coincidence map."""
-    present = np.zeros((len(chapters), MOST_DATA_TYPES), bool)
-    present[chapters.index[:, None], events.data_type * events.real] = True
+    types = events.data_type * events.real
+    bits = np.bitwise_or.reduceat(np.left_shift(1, types, dtype=np.uint32).ravel(), chapters.first * types.shape[1])
+    present = bits[:, None] >> np.arange(MOST_DATA_TYPES) & 1 == 1
     present[:, NULL_EVENT] = False
     present[:, always] = True
     present[:, COINCIDENCE_MAP] = mapped
@@ -106,7 +107,8 @@ def rates(sums: Columns, chapters: Chapters, calibration: Array, names: Sequence
 
 def raw_rates(marks: Columns, chapters: Chapters, readouts: Readouts, read: Array, set_ms: Array) -> Verse:
     """`set_ms` gives the start of each set of readouts within a block."""
-    counts, seconds = readouts.counts, np.broadcast_to(readouts.seconds, readouts.counts.shape)
+    counts = readouts.counts
+    seconds, timed = (np.broadcast_to(each, counts.shape) for each in (readouts.seconds, readouts.seconds > 0))
     per_block, sets = counts.shape[1], len(set_ms)
     bits, slot = marks["trend"], marks["slot"]
     summed = readouts.passed & (marks["readout_chapter"] >= 0)[:, None]
@@ -119,7 +121,7 @@ def raw_rates(marks: Columns, chapters: Chapters, readouts: Readouts, read: Arra
         "quality": marks["readout_quality"].ravel(),
         "agrees_with_previous": tables.nullable(bits & trend.FAILED_PREVIOUS == 0, bits & trend.COMPARED_PREVIOUS != 0),
         "agrees_with_next": tables.nullable(bits & trend.FAILED_NEXT == 0, bits & trend.COMPARED_NEXT != 0),
-        "seconds": tables.nullable(seconds, seconds > 0),
+        "seconds": tables.nullable(seconds, timed),
         "summed": summed.ravel(),
         "calibration": np.repeat(marks["calibration_readouts"], per_block),
     }
@@ -127,16 +129,16 @@ def raw_rates(marks: Columns, chapters: Chapters, readouts: Readouts, read: Arra
 
 def events(slots: EventSlots, marks: Columns, chapters: Chapters, rate_of_type: Mapping[int, str]) -> Verse:
     real = slots.real
-    per_block = real.sum(axis=1)
+    per_block = count_in_row(real)
     chosen = np.flatnonzero(real)
-    data_type = slots.data_type.ravel()[chosen]
+    data_type = slots.data_type.take(chosen)
     return {
         **chapters.repeated_keys(per_block),
-        **{name: values.ravel()[chosen] for name, values in slots.words.items()},
+        **{name: values.take(chosen) for name, values in slots.words.items()},
         "time": np.repeat(marks["time"], per_block),
         "data_type": data_type,
         "rate": tables.labelled(data_type - min(rate_of_type), list(rate_of_type.values())),
-        "quality": slots.quality.ravel()[chosen],
+        "quality": slots.quality.take(chosen),
         "calibration": np.repeat(marks["calibration"], per_block),
         "left_out": np.repeat(marks["left_out"] > 0, per_block),
     }
@@ -146,21 +148,23 @@ def pha_history(systems: Mapping[str, Array], marks: Columns, chapters: Chapters
     """One row for each chapter and analyzer. `systems` gives the data type of each analyzer's slots."""
     first, sizes = chapters.first, chapters.last - chapters.first + 1
     unbroken = (first > 0) & (marks["stretch"][first] == marks["stretch"][first - 1])
-    parts = []
-    for name, types in systems.items():
-        before = types[first - 1, -EVENTS_BEFORE:]
-        bounds = np.append(first, len(types)) * types.shape[1]
-        part = {
-            "system": tables.constant(name, len(first)),
-            "previous_types": tables.rows_as_lists(before, (before != PADDED) & unbroken[:, None]),
-            "data_types": tables.lists(tables.nullable(types, types != PADDED), bounds),
-        }
-        counts = {
-            "slots": sizes * types.shape[1],
-            "null_events": chapters.sum((types == NULL_EVENT).sum(axis=1, dtype=np.uint8)),
-            "padded": chapters.sum((types == PADDED).sum(axis=1, dtype=np.uint8)),
-        }
-        parts.append(pa.table(part | counts))
-    order = np.arange(len(parts) * len(first)).reshape(len(parts), -1).T.ravel()
-    table = pa.concat_tables(parts).take(order)
-    return tables.columns_of(table) | chapters.keys(order % len(first))
+    chapter, system = np.divmod(np.arange(len(first) * len(systems)), len(systems))
+
+    def in_turn(of_system: Callable[[Array], Array]) -> Array:
+        stacked = np.stack([of_system(types) for types in systems.values()], axis=1)
+        return stacked.reshape(-1, *stacked.shape[2:])
+
+    slots, before = in_turn(lambda t: sizes * t.shape[1]), in_turn(lambda t: t[first - 1, -EVENTS_BEFORE:])
+    owner = np.repeat(system.astype(np.uint8), slots)
+    every = np.empty(len(owner), np.uint8)
+    for index, types in enumerate(systems.values()):
+        every[owner == index] = types.ravel()
+    return {
+        **chapters.keys(chapter),
+        "system": tables.labelled(system, list(systems)),
+        "slots": slots,
+        "null_events": in_turn(lambda t: chapters.sum(count_in_row(t == NULL_EVENT))),
+        "padded": in_turn(lambda t: chapters.sum(count_in_row(t == PADDED))),
+        "previous_types": tables.rows_as_lists(before, (before != PADDED) & unbroken[chapter, None]),
+        "data_types": tables.lists(tables.nullable(every, every != PADDED), np.append(0, np.cumsum(slots))),
+    }

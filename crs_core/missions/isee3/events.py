@@ -7,7 +7,7 @@ from crs_core.missions.isee3 import layout
 from crs_core.missions.isee3.layout import HET_EVENTS, VLET_EVENTS
 from crs_core.missions.isee3.telemetry import event_quality
 from crs_core.reduction.timeline import FILL
-from crs_core.reduction.verses import NULL_EVENT, PADDED, EventSlots
+from crs_core.reduction.verses import PADDED, EventSlots
 
 _HET_TYPES = ("AS", "ASZ3", "BSP", "BSE", "BSZ2", "PENH", "PENL")
 RATE_OF_TYPE = dict(
@@ -42,7 +42,7 @@ def is_null(blocks: Columns) -> Array:
 def event_slots(blocks: Columns, marks: Columns) -> EventSlots:
     tag = blocks["tag"]
     data_type = np.hstack([_HET_TYPE_OF_TAG[tag[:, HET_EVENTS]], _VLET_TYPE_OF_TAG[tag[:, VLET_EVENTS]]])
-    data_type[is_null(blocks)] = NULL_EVENT
+    data_type *= ~is_null(blocks)  # a null event's type is 0
     quality = event_quality(marks["frame_quality"])
     data_type[quality == FILL] = PADDED
     # What an instrument sends while it is off is noise on the line, not particles, so it must be shown to be on.

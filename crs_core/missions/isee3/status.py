@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, changes, following, previous
+from crs_core.basics.arrays import Array, Columns, changes, count_in_row, following, previous
 from crs_core.missions.isee3 import commands, layout
 from crs_core.missions.isee3.housekeeping import POWER_ON_ABOVE
 from crs_core.reduction.reach import changed_since_read, latest_near, nearest_near, next_near
@@ -123,7 +123,7 @@ def _known(values: Array, known: Array) -> Array:
 
 
 def _vote(bits: Array, copies: Array) -> Array:
-    ones, total = np.count_nonzero((bits != 0) & copies, axis=1), np.count_nonzero(copies, axis=1)
+    ones, total = count_in_row((bits != 0) & copies), count_in_row(copies)
     return _known(2 * ones > total, 2 * ones != total)
 
 

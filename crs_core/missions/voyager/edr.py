@@ -86,9 +86,8 @@ class Edr:
     def kind_names(self) -> list[str]:
         modes = (f"{MODE_NAMES[mode]} science" for mode in range(256))
         names = [*modes, *(layout.RECORD_KINDS.get(kind, "another experiment's") for kind in range(16))]
-        return [
-            names[code] for code in np.where(self.kind == SCIENCE, self.headers["data_mode"], self.kind + np.int16(256))
-        ]
+        codes = np.where(self.kind == SCIENCE, self.headers["data_mode"], self.kind + np.int16(256))
+        return [names[code] for code in codes.tolist()]
 
 
 def open_edr(image: TapeImage) -> Edr:
@@ -99,7 +98,7 @@ def open_edr(image: TapeImage) -> Edr:
     findings = Findings()
     for index in np.flatnonzero(~sound).tolist():
         findings.lose(f"{image.place(index)} has no Voyager record header", image.records["length"][index])
-    return Edr(image.with_records(image.records[sound], findings), headers[known])
+    return Edr(image.with_records(image.records.compress(sound), findings), headers.compress(known))
 
 
 def fit(image: TapeImage) -> Fit:

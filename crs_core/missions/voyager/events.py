@@ -7,7 +7,7 @@ from crs_core.missions.voyager import layout
 from crs_core.missions.voyager.layout import tag_bit
 from crs_core.missions.voyager.telemetry import over_event_frames
 from crs_core.reduction.timeline import FILL
-from crs_core.reduction.verses import NULL_EVENT, PADDED, EventSlots
+from crs_core.reduction.verses import PADDED, EventSlots
 
 _HET_TYPES = ("AS", "ASZ3", "BSZ2", "BSP", "BSE", "PENL", "PENH")
 _RATES = [het + rate for het in ("I", "II") for rate in _HET_TYPES] + "LA LAZ3 LB LBZ3 LC LCZ3 LD LDZ3 TAN".split()
@@ -33,7 +33,7 @@ def is_null(blocks: Columns) -> Array:
 
 def event_slots(blocks: Columns, marks: Columns) -> EventSlots:
     data_type, quality = _TYPE_OF_TAG[blocks["tag"]], over_event_frames(np.minimum, marks["frame_quality"])
-    data_type[is_null(blocks)] = NULL_EVENT
+    data_type *= ~is_null(blocks)  # a null event's type is 0
     data_type[quality == FILL] = PADDED
     words = {name: blocks[name] for name in ("tag", "pha1", "pha2", "pha3")}
     own = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crs_core.basics.arrays import Array, Columns, changes
+from crs_core.basics.arrays import Array, Columns, changes, count_in_row
 from crs_core.basics.text import counted
 from crs_core.missions.voyager import layout, rates
 from crs_core.missions.voyager.events import is_null
@@ -68,7 +68,7 @@ def _contradicted(gain: Array, tag: Array, witnesses: Array, block: int) -> Arra
     own = witnesses & (tag & telling == block * layout.TAG_BLOCK)
     assumed = np.repeat(gain == 1, layout.EVENTS // layout.SETS, axis=1)
     against = own & ((tag & layout.TAG_HIGH_GAIN != 0) != assumed)
-    most: Array = 2 * np.count_nonzero(against, axis=1) > np.count_nonzero(own, axis=1)
+    most: Array = 2 * count_in_row(against) > count_in_row(own)
     return most
 
 

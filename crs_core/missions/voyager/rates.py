@@ -66,8 +66,11 @@ def _let_and_tet_slots(position: int) -> list[int]:
 
 
 _HET1_SLOTS = np.array([[_het1_slots(gain, n) for n in range(16)] for gain in (False, True)], np.uint8)
-_HET_SLOTS = (_HET1_SLOTS, np.where(_HET1_SLOTS, _HET1_SLOTS + _HET2_SHIFT, 0))
-_OTHER_SLOTS = np.array([_let_and_tet_slots(position) for position in range(16)], np.uint8)
+# By each HET's gain (low, high, unknown) and by position.
+_SLOTS = np.zeros((3, 3, layout.POSITIONS, layout.COUNTERS), np.uint8)
+_SLOTS[:2, ..., HET_COUNTERS[0]] = _HET1_SLOTS[:, None]
+_SLOTS[:, :2, :, HET_COUNTERS[1]] = np.where(_HET1_SLOTS, _HET1_SLOTS + _HET2_SHIFT, 0)
+_SLOTS[..., HET_COUNTERS[1].stop :] = [_let_and_tet_slots(position) for position in range(layout.POSITIONS)]
 
 
 def states(clock: Array, offset: int) -> Array:
@@ -86,8 +89,8 @@ def gain_in(state: Array, mode: str) -> Array:
 
 def slots(position: Array, gains: list[Array]) -> Array:
     """The slot of each set's 30 counters. A HET's gain is 1 if high, 0 if low and -1 if unknown."""
-    hets = [table[gain & 1, position] * (gain >= 0)[..., None] for table, gain in zip(_HET_SLOTS, gains, strict=True)]
-    return np.concatenate([*hets, _OTHER_SLOTS[position]], axis=-1, dtype=np.uint8)
+    found: Array = _SLOTS[gains[0], gains[1], position]
+    return found
 
 
 def readouts(blocks: Columns, marks: Columns) -> list[Readouts]:

@@ -35,7 +35,11 @@ FRAME_CONTENTS = [
 def decode(raw: Array, settings: Voyager) -> Columns:
     def twelve_bits(words: Array) -> Array:
         native = words.astype(np.uint16)
-        return native & 0xFFF if settings.word_alignment == "low" else native >> 4
+        if settings.word_alignment == "low":
+            native &= 0xFFF
+        else:
+            native >>= 4
+        return native
 
     data, faults = twelve_bits(raw["data"]), _frame_faults(raw)
     codes, sampled = data.take(layout.RATE_WORDS, axis=1), raw["data"][:, _SAMPLED_WORDS].astype(np.uint16)
