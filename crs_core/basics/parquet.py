@@ -1,6 +1,7 @@
 """How crs writes and reads Parquet."""
 
 import inspect
+import io
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -36,12 +37,12 @@ def encode(table: pa.Table) -> memoryview:
 
 
 def encode_pieces(schema: pa.Schema, pieces: Iterable[pa.Table], rows: int) -> memoryview:
-    sink = pa.BufferOutputStream()
+    sink = io.BytesIO()  # it grows in place, where Arrow's buffer would leave its old copies behind
     with pq.ParquetWriter(sink, schema, **options(schema, rows)) as writer:
         for piece in pieces:
             writer.write_table(piece)
             del piece  # before the next is built
-    return memoryview(sink.getvalue())
+    return sink.getbuffer()
 
 
 def read(source: Any, columns: Sequence[str] | None = None, or_null: Sequence[pa.Field] = ()) -> pa.Table:

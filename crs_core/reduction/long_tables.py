@@ -10,7 +10,7 @@ import pyarrow as pa
 from crs_core.basics.arrays import Array, run_starts, spans_of_runs
 from crs_core.basics.tables import to_numpy
 
-PIECE_ROWS = 1_000_000  # with the rest of its last volume, a piece fits in one of Parquet's row groups
+PIECE_ROWS = 500_000  # each piece becomes a row group
 
 
 @dataclass(frozen=True)
