@@ -9,6 +9,7 @@ from crs_core.reduction.copies import Carried
 from crs_core.settings.schema import Isee3
 
 _FLAGS_OF_BYTE = (np.arange(256, dtype=np.uint8)[:, None] >> np.array([6, 4, 2, 0], np.uint8) & 3).view("u4")
+_HET_COUNTER_BITS = [layout.HET_RATE_BITS] * 16 + [layout.HET_SECTOR_BITS] * 8
 
 
 def _frame_contents() -> list[Carried]:
@@ -19,7 +20,7 @@ def _frame_contents() -> list[Carried]:
         return Carried(column, np.concatenate([het, vlet]), np.repeat([het_mask, vlet_mask], len(pairs)))
 
     # A HET's counter lies in up to four frames' word 8, and a VLET's in three frames' word 7.
-    widths = np.array([layout.HET_RATE_BITS] * 16 + [layout.HET_SECTOR_BITS] * 8 + [24] * 16)
+    widths = np.array(_HET_COUNTER_BITS + [24] * 16)
     ends = np.concatenate([np.cumsum(widths[:24]), np.arange(16) * 32 + 24])
     counters = []
     for back in range(4):
@@ -93,9 +94,8 @@ def science_fields(words: Array) -> Columns:
 
 def readout_quality(frame_quality: Array) -> Array:
     """The worst of the frames that carry each counter's bits."""
-    widths = [layout.HET_RATE_BITS] * 16 + [layout.HET_SECTOR_BITS] * 8
-    ends = np.cumsum(widths)
-    first = np.concatenate([(ends - widths) // 8, np.arange(0, 64, 4)])
+    ends = np.cumsum(_HET_COUNTER_BITS)
+    first = np.concatenate([(ends - _HET_COUNTER_BITS) // 8, np.arange(0, 64, 4)])
     last = np.concatenate([(ends - 1) // 8, np.arange(2, 64, 4)])
     worst: Array = np.minimum.reduce([frame_quality.take(np.minimum(first + n, last), axis=1) for n in range(4)])
     return worst

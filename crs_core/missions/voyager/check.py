@@ -7,6 +7,7 @@ from crs_core.basics.text import counted
 from crs_core.missions.voyager import commutator, telemetry
 from crs_core.missions.voyager.monitor import UNKNOWN
 from crs_core.missions.voyager.witnesses import Witnesses
+from crs_core.reduction.comparisons import sample_runs
 from crs_core.reduction.encygen import monitored_blocks
 from crs_core.reduction.evidence import Judgement
 from crs_core.reduction.format import Inputs
@@ -38,10 +39,7 @@ def check(inputs: Inputs, thorough: bool) -> list[Judgement]:
 def _sample(acceptable: Array, runs: int) -> Array:
     """Runs of records, spread evenly over those that have an acceptable frame."""
     rows = np.flatnonzero(acceptable.any(axis=1)) if acceptable.any() else np.arange(len(acceptable))
-    if len(rows) <= runs * _RUN:
-        return rows
-    starts = np.linspace(0, len(rows) - _RUN, runs).astype(np.int64)
-    sampled: Array = rows[(starts[:, None] + np.arange(_RUN)).ravel()]
+    sampled: Array = rows[sample_runs(len(rows), runs, _RUN)]
     return sampled
 
 
