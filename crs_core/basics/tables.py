@@ -145,6 +145,13 @@ def release_memory(columns: Columns) -> None:
         pa.default_memory_pool().release_unused()
 
 
+def taken(values: Array, rows: Array) -> Array:
+    """`values[rows]`, in Arrow's memory: what NumPy frees of this size is never given back, nor of use to Arrow."""
+    shape = (len(rows), *values.shape[1:])
+    chosen = np.ndarray(shape, values.dtype, pa.allocate_buffer(int(np.prod(shape)) * values.itemsize))
+    return values.take(rows, axis=0, out=chosen)
+
+
 def from_numpy(values: Array) -> pa.Array:
     """Without a copy where the layouts allow."""
     if values.dtype == bool:

@@ -194,6 +194,7 @@ def write_work(instrument: Instrument, inputs: Inputs) -> Product:
         name: long[name] if name in long else tables.build(fields, work.get(name, {}) | own.get(name, {}))
         for name, fields in instrument.tables.items()
     }
+    tables.release_memory(blocks)
     return Product(LongTables(held), {"rows": {name: len(table) for name, table in held.items()}})
 
 

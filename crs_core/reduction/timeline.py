@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from crs_core.basics.arrays import Array, Columns, changes, following, previous
-from crs_core.basics.tables import release_memory
+from crs_core.basics.tables import release_memory, taken
 from crs_core.basics.text import counted
 from crs_core.basics.user_times import iso
 from crs_core.reduction.copies import CLOCK_SLACK_MS, Carried, best_copies
@@ -128,7 +128,7 @@ def put_in_order(blocks: Columns, rows: Array) -> None:
     """Replaces one column at a time, so that a long tape is not held twice. Most tapes need no copy at all."""
     if len(rows) != len(blocks["time"]) or (np.diff(rows) <= 0).any():
         for name in blocks:
-            blocks[name] = blocks[name].take(rows, axis=0)
+            blocks[name] = taken(blocks[name], rows)
             release_memory(blocks)
 
 
