@@ -160,7 +160,7 @@ def update_catalog(job: Job, attempt: int = 1) -> Report:
         plan = recipes(tape, job.settings)
         manifests = {name: outputs.read_manifest(job.files, recipe.folder) for name, recipe in plan.items()}
         report = store_report(job, manifests)
-        summaries.refresh(job.files, tape.spacecraft)
+        summaries.refresh(job.files, tape.spacecraft, tape.sha256 if job.force else None)
         tape.state, tape.process = "done", None
     return report
 

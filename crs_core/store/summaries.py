@@ -19,6 +19,7 @@ from crs_core.basics.text import counted
 from crs_core.missions.registry import INSTRUMENTS, TABLES
 from crs_core.store import slot_index, snapshots
 from crs_core.store.files import Files
+from crs_core.store.kin import LONGEST_GAP_MS
 from crs_core.store.outputs import read_table
 from crs_core.store.snapshots import Member, Snapshot
 
@@ -68,13 +69,19 @@ def load(files: Files, spacecraft: str) -> dict[str, Array]:
     return {}
 
 
-def refresh(files: Files, spacecraft: str | None) -> None:
-    """After a commit. The commit stands whether this succeeds or not, and the next one catches up."""
+def refresh(files: Files, spacecraft: str | None, forced: str | None = None) -> None:
+    """After a commit. The commit stands whether this succeeds or not, and the next one catches up.
+
+    `forced` is the hash of a tape whose files, and its neighbours' merged ones, were written over under their old paths.
+    """
     with suppress(CrsError, PassingFault):
         if spacecraft in TABLES:
-            known = load(files, spacecraft)
-            members = snapshots.latest(files).members(spacecraft=spacecraft)
-            paths = sources(members, spacecraft)
+            known, latest = load(files, spacecraft), snapshots.latest(files)
+            if forced and (tape := latest.member(forced)):
+                near = latest.members(tape.start - LONGEST_GAP_MS, tape.stop + LONGEST_GAP_MS, spacecraft=spacecraft)
+                for path in sources(near, spacecraft):
+                    known.pop(path, None)
+            paths = sources(members := latest.members(spacecraft=spacecraft), spacecraft)
             if known.keys() != {*paths}:
                 spans = {path: known[path] if path in known else summarise(files, spacecraft, path) for path in paths}
                 new = {slot_index.path_beside(path) for path in paths if path not in known}

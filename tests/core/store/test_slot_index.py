@@ -19,7 +19,7 @@ from crs_core.upkeep import history
 from tests.support import isee3_bits
 from tests.support.data import NEW_YEAR, ROUGH, VOYAGER, read_csv, simulated, summed
 from tests.support.handmade import store_of, tape_of
-from tests.support.stores import assert_sound, ingest, overlapping_tapes, save
+from tests.support.stores import assert_sound, ingest, overlapping_tapes, rerun, save
 
 FAULTS = ("poor-frames", "spike", "gap", "status-change", "calibration", "power-off")
 ALL_TIME = (0, 2**42)
@@ -195,6 +195,14 @@ def test_an_index_does_not_outlive_its_table(store):
     Path(path).unlink()
     with pytest.raises(StoreError, match="is missing; run `crs verify`"):
         analysis.time_history(open_store(store), "isee3", "IAS")
+
+
+def test_a_forced_run_makes_the_index_again(store):
+    (index,) = indexes(store)
+    sound = index.read_bytes()
+    index.write_bytes(b"of the rows that were written over")
+    rerun(store, open_store(store).tapes()[0].name, force=True)
+    assert index.read_bytes() == sound
 
 
 def test_gc_takes_an_index_with_its_tables(crs, spiky, store):
