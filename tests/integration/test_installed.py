@@ -28,9 +28,9 @@ def test_the_wheel_runs_a_tape_on_a_temporary_server_beside_the_users_own_module
         assert database.execute("select state_type from task_run").fetchall() == [("COMPLETED",)] * 7
 
 
-def test_a_run_that_ends_before_it_needs_its_server_leaves_no_process_and_no_database(tmp_path):
+def test_a_run_that_ends_before_it_needs_its_server_leaves_no_process_and_no_database(wheel, tmp_path):
     home = tmp_path / "home"
-    environment = os.environ | {"PREFECT_HOME": str(home)}
+    environment = os.environ | wheel | {"PREFECT_HOME": str(home)}
     del environment["PREFECT_API_URL"]
 
     finished = subprocess.run(["crs", "run", "absent.tap"], env=environment, capture_output=True, text=True)

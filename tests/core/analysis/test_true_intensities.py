@@ -155,5 +155,6 @@ def test_errors_cover_the_truth_as_often_as_they_claim(tmp_path, level, every):
     # With a count or two, no interval can be exact, and these err on the safe side.
     few = level < 1e-3
     assert 0.63 <= np.mean(abs(value - truth) <= error) <= (0.9 if few else 0.73)
-    assert 0.65 <= np.mean((lower <= truth) & (truth <= upper)) <= (0.95 if few else 0.76)
+    # At 20 counts, Poisson limits hold about 74 %. A share of 576 values scatters by 2 %.
+    assert 0.65 <= np.mean((lower <= truth) & (truth <= upper)) <= (0.95 if few else 0.79)
     assert np.mean(value / truth) == pytest.approx(1, abs=0.1 if few else 0.03)

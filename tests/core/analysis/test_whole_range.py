@@ -40,7 +40,9 @@ def test_the_penetrating_bands_of_a_separate_monte_carlo(separate):
     bands = ["{species}:{e_min}-{e_max}".format(**row) for row in rows]
     history = time_history(separate("cosmic-rays-voyager1"), "voyager1", intensities=bands, every="1d")
     assert len(rows) == 5
-    assert [each.value[0] for each in history.series] == pytest.approx([float(r["intensity"]) for r in rows], rel=0.06)
+    for found, row in zip(history.series, rows, strict=True):
+        assert found.value[0] == pytest.approx(float(row["intensity"]), rel=0.06, abs=3 * found.error[0])
+        assert found.error[0] < 0.03 * float(row["intensity"])
     assert any("He4 includes helium-3 where it penetrates" in note for note in history.notes)
 
 
