@@ -5,7 +5,7 @@ encyclopedia depends on the set of tapes and never on their order, and a change 
 neighbours.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
@@ -44,13 +44,14 @@ class Merger:
         """With `rewrite`, merged files are written again even if they are there, which mends damage."""
         self._files, self._flow_run_id, self._rewrite = files, flow_run_id, rewrite
         self._volume_rule, self._row_rule = VolumeRule(files), RowRule(files)
+        self._made: dict[str, list[str]] = {}
 
     def add(self, member: Member) -> Facts:
         """Merge the tape, or replace its earlier WORK, and say how it fared."""
         commit = Commit("merge", member.name, self._flow_run_id)
         with turns.to_commit(self._files):
             self._require_outputs(member)
-            snapshot = snapshots.advance(self._files, lambda base: self._with(base, member), commit)
+            snapshot = self._advance(lambda base: self._with(base, member), commit)
             rivals = self._rivals(snapshot, member, member.start, member.stop)
             facts = {"snapshot": snapshot.number} | self._rule(member).outcome(member, rivals)
             warnings = self._volume_rule.warnings(snapshot, member, facts) if member.collection == work.ENCY else []
@@ -61,7 +62,12 @@ class Merger:
             old = base.member(sha256)
             return self._settle(base.replacing([], [sha256]), [old]) if old else None
 
-        return snapshots.advance(self._files, without, Commit("withdraw", name))
+        return self._advance(without, Commit("withdraw", name))
+
+    def _advance(self, change: Callable[[Snapshot], Snapshot | None], commit: Commit) -> Snapshot:
+        """Files made before a lost race serve again, as `crs gc` cannot run until this turn ends."""
+        self._made.clear()
+        return snapshots.advance(self._files, change, commit)
 
     def _require_outputs(self, member: Member) -> None:
         """Until now only the tape's record kept them from `crs gc`, and a withdrawal or a second run rewrites that."""
@@ -114,14 +120,15 @@ class Merger:
         if not plan:
             return work.own_files(member, index)
         recipe = Recipe("ency", MERGE_VERSION, [f"{member.work}/{index}"], rule.describe(plan))
-        # Files that no snapshot lists may be about to be collected, so only listed ones are used again.
+        # Older files that no snapshot lists may be about to be collected, so only listed ones are used again.
         listed = any(path.startswith(recipe.folder) for path in part.files)
         if listed and not self._rewrite and finished_output(self._files, recipe.folder):
             return part.files
-        tables = rule.rewrite(member, index, plan)
-        if tables:
-            write_output(self._files, recipe, Product(tables), self._flow_run_id)
-        return [table_path(recipe.folder, name) for name in tables]
+        if recipe.folder not in self._made:
+            if tables := rule.rewrite(member, index, plan):
+                write_output(self._files, recipe, Product(tables), self._flow_run_id)
+            self._made[recipe.folder] = [table_path(recipe.folder, name) for name in tables]
+        return self._made[recipe.folder]
 
     def _rule(self, member: Member) -> Rule[Any]:
         return self._volume_rule if member.collection == work.ENCY else self._row_rule

@@ -14,6 +14,7 @@ from crs_core.basics.errors import PassingFault
 from crs_core.pipeline import intake
 from crs_core.store import snapshots
 from crs_core.store.files import Files
+from crs_core.store.volume_rule import VolumeRule
 from crs_core.upkeep import history
 from tests.support.data import simulated
 from tests.support.stores import (
@@ -131,6 +132,36 @@ def test_the_loser_of_a_race_merges_again_on_the_winners_snapshot(monkeypatch):
     monkeypatch.setattr(Files, "create", get_in_first)
     assert ingest("store", tapes[0]).fact("snapshot") == 2
     assert_same(contents("store"), clean_run(tapes))
+
+
+@pytest.mark.parametrize(("winner", "rewrites_again"), [(3, False), (0, True)])
+def test_the_loser_of_a_race_rewrites_only_what_the_winner_changed(monkeypatch, winner, rewrites_again):
+    tapes = [*overlapping_tapes(3), save("tapes/far.tap", simulated("1978-11-01T00:00", "27min", 3))]
+    create, rewrite, before, after = Files.create, VolumeRule.rewrite, [], []
+
+    def noting(rewritten):
+        def note(rule, member, index, plan):
+            rewritten.append((member.name, index, rule.describe(plan)))
+            return rewrite(rule, member, index, plan)
+
+        return note
+
+    def get_in_first(files, path, data):
+        if path == snapshots.path_of(2):
+            monkeypatch.setattr(Files, "create", create)
+            ingest("store", tapes[winner])
+            monkeypatch.setattr(VolumeRule, "rewrite", noting(after))
+        return create(files, path, data)
+
+    ingest("store", tapes[2])
+    monkeypatch.setattr(VolumeRule, "rewrite", noting(before))
+    monkeypatch.setattr(Files, "create", get_in_first)
+    assert ingest("store", tapes[1]).fact("snapshot") == 3
+    assert before
+    assert bool(after) == rewrites_again
+    assert not [each for each in after if each in before]
+    assert_same(contents("store"), clean_run([tapes[n] for n in (1, 2, winner)]))
+    assert_sound("store")
 
 
 def test_a_lagging_or_lost_hint_still_leads_to_the_latest_snapshot(tmp_path):
