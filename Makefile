@@ -43,14 +43,14 @@ test-deploy: $(TOOLS)
 # The last commit, with each direct dependency at its lower bound. The test tools must fit around those, and astralint
 # cannot: it needs a newer rich. The link lets the clone find the large samples.
 OLDEST := build/oldest
-OLDEST_TOOLS := duckdb flask flask-cors hapiclient hatchling hypothesis 'moto[s3]' pip py7zr pytest pytest-xdist \
-	'sunpy[timeseries,visualization]'
+OLDEST_TOOLS := duckdb flask flask-cors hapiclient hatchling hypothesis 'moto[s3]' pip playwright py7zr pytest \
+	pytest-xdist 'sunpy[timeseries,visualization]'
 OLDEST_TESTS := tests/core/missions/test_samples.py tests/core/tapes/test_forms.py tests/core/store/test_union.py \
 	tests/core/output tests/app/web \
 	tests/integration/test_run.py::test_each_tape_is_a_flow_run_of_seven_tasks_with_its_report_as_an_artifact \
 	tests/integration/test_s3.py::test_tapes_and_the_store_may_be_on_s3 \
 	tests/integration/test_serve.py::test_a_tape_dropped_into_the_inbox_is_reduced_by_the_schedule \
-	-k 'not (istp_linter or pieces_in_any_order or a_real_log_cut)'
+	-k 'not (linter or pieces_in_any_order or a_real_log_cut)'
 
 test-oldest:
 	rm -rf $(OLDEST)

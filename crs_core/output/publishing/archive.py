@@ -60,7 +60,9 @@ class Published:
 
     @property
     def is_empty(self) -> bool:
-        return all((values == FILL).all() for values, _ in self.variables.values() if values.ndim > 1)
+        # Older cdflib reads a list of labels as a column.
+        numbers = (values for values, _ in self.variables.values() if np.issubdtype(values.dtype, np.number))
+        return all((values == FILL).all() for values in numbers if values.ndim > 1)
 
     def holds(self, variables: Sequence[Variable]) -> bool:
         """The same numbers, units and labels. Words about them do not count."""
