@@ -29,11 +29,10 @@ def sweep_inbox(inbox: str, store: str, config: str | None = None, jobs: int = 1
         files = Files(store).prepare()
         box = Inbox(inbox, files, settings := load_settings(config))
         ready, copying = box.look()
-        # Taken a few at a time, so that a tape that kills the sweep uses up no tries of all behind it.
-        step = 1 if jobs == 1 else 8 * jobs
         outcomes = []
-        for first in range(0, len(ready), step):
-            taken = _take(box, ready[first : first + step])
+        # Taken a few at a time, so that a tape that kills the sweep uses up no tries of all behind it.
+        for batch in box.in_batches(ready, 1 if jobs == 1 else 8 * jobs):
+            taken = _take(box, batch)
             addresses = dict.fromkeys(url for each in taken.values() for url in each)
             results = list(
                 run_tapes([Request(url, files.url, locations.name_of(url), config) for url in addresses], jobs)

@@ -8,9 +8,10 @@ import hashlib
 import os
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import groupby, islice
 
 import msgspec
 
@@ -20,6 +21,7 @@ from crs_core.basics.folders import Entry, files_under
 from crs_core.pipeline.intake import Outcome
 from crs_core.pipeline.sources import read_tape, tapes_in
 from crs_core.settings.schema import Settings
+from crs_core.settings.tape_options import TapeOptions
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter
@@ -58,6 +60,12 @@ class Inbox:
         quiet_since = time.time() - self._settings.inbox.settle_seconds
         return [a for a in new if a.changed <= quiet_since], [a for a in new if a.changed > quiet_since]
 
+    def in_batches(self, arrivals: Sequence[Arrival], size: int) -> Iterator[list[Arrival]]:
+        """A kill costs all of a batch a try, so one that has lost a try goes alone, and loses no more for others."""
+        for tried, some in groupby(arrivals, lambda arrival: self._tries[_stem(arrival)] > 0):
+            while batch := list(islice(some, 1 if tried else size)):
+                yield batch
+
     def take(self, arrival: Arrival) -> bool:
         """Whether to run it."""
         return bool(self.take_tapes(arrival))
@@ -67,7 +75,11 @@ class Inbox:
         new = [url for url in tapes_in(arrival.url, self._settings.limits) if not self._is_known(url)]
         if not new:
             self.settle(arrival)
-        return new if new and self._files.create(self._try(arrival), b"") else []
+        if not new or not self._files.create(self._try(arrival), b""):
+            return []
+        if self._tries[_stem(arrival)] + 1 == self._settings.inbox.tries:
+            self._announce(arrival, new)
+        return new
 
     def settle(self, arrival: Arrival) -> None:
         self._files.write(f"{_stem(arrival)}.settled", b"")
@@ -88,6 +100,15 @@ class Inbox:
             misfits = {_mismatch(each.settings or self._settings) for each in failed if each.blame == "mismatch"}
             if "environment" not in blames and len(misfits) == 1:
                 self._files.write(f"{_stem(arrival)}.{misfits.pop()}", b"")
+
+    def _announce(self, arrival: Arrival, urls: Sequence[str]) -> None:
+        """No sweep follows the last try, so the catalog must tell of its tapes even if their runs never begin."""
+        try:
+            for url in urls:
+                catalog.save(self._files, catalog.new_record(url, TapeOptions()))
+        except (CrsError, PassingFault):
+            self.give_back(arrival)
+            raise
 
     def _try(self, arrival: Arrival) -> str:
         return f"{_stem(arrival)}.try{self._tries[_stem(arrival)] + 1}"

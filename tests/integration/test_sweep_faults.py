@@ -2,12 +2,15 @@
 
 import errno
 import os
+import socket
 import sys
+from contextlib import suppress
 
 import pytest
 
 import flows.inbox
-from crs_core.store import outputs
+from crs_core.store import catalog, outputs
+from flows.batch import run_one
 from tests.support import containers
 from tests.support.data import simulated
 from tests.support.stores import save, states
@@ -79,3 +82,41 @@ def test_bad_data_is_not_tried_again_whatever_the_settings(tape):
     tape.write_bytes(b"not a tape")
     assert sweep().startswith("0 done, 1 failed")
     assert sweep("[isee3]\nreadout_lag = 0") == "0 done, 0 failed"
+
+
+class Killed(BaseException):
+    pass
+
+
+def killed_sweep(tries):
+    """a.tap ends the sweep as its run begins, before any other of its batch has started."""
+
+    def run_tapes(requests, jobs):
+        if any(each.name == "a.tap" for each in requests):
+            raise Killed
+        return map(run_one, requests)
+
+    config = save("crs.toml", SETTINGS.replace("tries = 1", f"tries = {tries}").encode())
+    with pytest.MonkeyPatch.context() as patch, suppress(Killed):
+        patch.setattr(flows.inbox, "run_tapes", run_tapes)
+        patch.setattr(catalog, "this_process", lambda: (socket.gethostname(), 2**31 - 1))  # no such process
+        flows.inbox.sweep_inbox.fn("inbox", "store", str(config), jobs=2)
+
+
+def test_a_tape_that_kills_its_sweeps_uses_up_no_other_tapes_tries():
+    save("inbox/b.tap", simulated("1978-10-01"))
+    for _ in range(4):
+        killed_sweep(tries=3)
+    assert states("store") == {"a.tap": "failed", "b.tap": "done"}
+
+
+@pytest.mark.parametrize("remedy", ["repair", "rerun --failed"])
+def test_a_tape_that_is_given_up_before_it_was_read_is_reported_and_can_be_taken_up(crs, remedy):
+    save("inbox/b.tap", simulated("1978-10-01"))
+    killed_sweep(tries=1)
+    assert sweep() == "0 done, 0 failed"
+    assert crs("status", "--check", "--store", "store", expect=1).out.splitlines() == [
+        f"{name} failed at verify header: was interrupted: its process is gone" for name in ("a.tap", "b.tap")
+    ]
+    crs(*remedy.split(), "--store", "store")
+    assert states("store") == {"a.tap": "done", "b.tap": "done"}
