@@ -18,10 +18,9 @@ import msgspec
 from crs_core.basics import locations
 from crs_core.basics.errors import CrsError, PassingFault, TapeError
 from crs_core.basics.folders import Entry, files_under
-from crs_core.pipeline.intake import Outcome
+from crs_core.pipeline.intake import Outcome, Request, enqueue
 from crs_core.pipeline.sources import read_tape, tapes_in
 from crs_core.settings.schema import Settings
-from crs_core.settings.tape_options import TapeOptions
 from crs_core.store import catalog
 from crs_core.store.files import Files
 from crs_core.tapes.bundle import is_litter
@@ -75,7 +74,8 @@ class Inbox:
         new = [url for url in tapes_in(arrival.url, self._settings.limits) if not self._is_known(url)]
         if not new:
             self.settle(arrival)
-        if not new or not self._files.create(self._try(arrival), b""):
+            return []
+        if not self._files.create(self._try(arrival), b""):
             return []
         if self._tries[_stem(arrival)] + 1 == self._settings.inbox.tries:
             self._announce(arrival, new)
@@ -104,8 +104,7 @@ class Inbox:
     def _announce(self, arrival: Arrival, urls: Sequence[str]) -> None:
         """No sweep follows the last try, so the catalog must tell of its tapes even if their runs never begin."""
         try:
-            for url in urls:
-                catalog.save(self._files, catalog.new_record(url, TapeOptions()))
+            enqueue(self._files, [Request(url, self._files.url, locations.name_of(url)) for url in urls])
         except (CrsError, PassingFault):
             self.give_back(arrival)
             raise
