@@ -60,9 +60,7 @@ class Published:
 
     @property
     def is_empty(self) -> bool:
-        # Older cdflib reads a list of labels as a column.
-        numbers = (values for values, _ in self.variables.values() if np.issubdtype(values.dtype, np.number))
-        return all((values == FILL).all() for values in numbers if values.ndim > 1)
+        return all((values == FILL).all() for values, _ in self.variables.values() if values.ndim > 1)
 
     def holds(self, variables: Sequence[Variable]) -> bool:
         """The same numbers, units and labels. Words about them do not count."""
@@ -98,7 +96,7 @@ class Archive(Files):
             with suppress(*_UNREADABLE):
                 file = cdflib.CDF(copy)
                 names = file.cdf_info().zVariables
-                variables = {name: (np.array(file.varget(name)), file.varattsget(name).get("UNITS")) for name in names}
+                variables = {name: (_values(file, name), file.varattsget(name).get("UNITS")) for name in names}
                 return Published(file.globalattsget(), variables)
         return None
 
@@ -123,10 +121,16 @@ def _temporary_cdf() -> Iterator[Path]:
         yield Path(folder) / "day.cdf"
 
 
+def _values(file: cdflib.CDF, name: str) -> Array:
+    values = np.array(file.varget(name))
+    # Older cdflib reads a list of labels as a column.
+    return values if np.issubdtype(values.dtype, np.number) else values.ravel()
+
+
 def _is_same(ours: Variable, values: Array, units: str | None) -> bool:
     if ours.kind == TEXT:
         labels = [in_ascii(text) for text in ours.values.tolist()]
-        return not ours.name.endswith("_labels") or labels == [text.strip() for text in values.ravel().tolist()]
+        return not ours.name.endswith("_labels") or labels == [text.strip() for text in values.tolist()]
     if values.shape != ours.values.shape or units != ours.attributes["UNITS"]:
         return False
     if ours.kind == REAL:
