@@ -13,6 +13,11 @@ from tests.support.browsing import IMAGES, ISEE, store_for_browsing
 pytestmark = [needs_chromium, pytest.mark.xdist_group("browse in chromium")]
 PAGES = [f"{kind}?{ISEE}&species=H" for kind in ("rates", "spectrum", "spectrogram", "anisotropy", "matrix")]
 PAGES += ["rates?spacecraft=yohkoh", "images"]
+# Plotly counts clicks by `new Date()`. With this, two clicks make a pair, and no earlier one counts, on any machine.
+STOP_THE_CLOCK = """() => {
+    const later = Date.now() + 60_000;
+    window.Date = class extends Date { constructor(...given) { super(...(given.length ? given : [later])); } };
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +84,7 @@ def test_zooming_goes_on_to_single_readouts_and_back(page):
     assert all("single readouts, in 32s" in each for each in captions)
     assert of_plot(page, "plot.data.some(each => each.y.some(Boolean))")
     assert "--every 32s" in page.inner_text("#command")
+    page.evaluate(STOP_THE_CLOCK)
     with page.expect_response("**/*.json*"):
         page.locator(".nsewdrag").first.dblclick(position={"x": 5, "y": 5}, delay=30)
     assert "1h intervals" in drawn(page)
